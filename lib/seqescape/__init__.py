@@ -1,0 +1,11 @@
+"""Sequential noise-induced escapes in networks of bistable oscillators.
+
+The public names are listed in ``__init__.pyi`` and load on first use, so that a short simulation
+does not wait for the plotting and file libraries. Imports run one way::
+
+    _model -> _simulation | _theory | _master -> _files, _plots -> _cli
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,11 @@
+from . import one_node as one_node
+from . import two_nodes as two_nodes
+from ._master.equation import MasterEquation as MasterEquation
+from ._model.estimate import AccuracyWarning as AccuracyWarning
+from ._model.estimate import Estimate as Estimate
+from ._model.network import Network as Network
+from ._simulation.path import sample_path as sample_path
+from ._simulation.run import Run as Run
+from ._simulation.simulate import simulate as simulate
+from ._theory.mean_time import mean_escape_time as mean_escape_time
+from ._version import __version__ as __version__

@@ -1,0 +1,1 @@
+"""Sequential escape as a Markov jump process on the hypercube of node states."""

@@ -1,0 +1,1 @@
+"""The equations and the types that every method shares."""

@@ -1,0 +1,85 @@
+"""Argument checks whose errors name the argument, the valid range and the offending value."""
+
+import math
+import operator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+
+def real_array(
+    name: str,
+    value: ArrayLike,
+    low: float = -math.inf,
+    high: float = math.inf,
+    ends: str = "()",
+) -> Floats:
+    """Return `value` as a new float array whose entries all lie between `low` and `high`.
+
+    `ends` is "()", "[)", "(]" or "[]", as an interval is written. NaN never passes.
+    """
+    interval = f"{ends[0]}{low:g}, {high:g}{ends[1]}"
+    try:
+        if value is None or np.asarray(value).dtype.kind in "cSU":
+            raise TypeError
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be real and in {interval}, got {value!r:.80}") from None
+    valid = (array >= low if ends[0] == "[" else array > low) & (
+        array <= high if ends[1] == "]" else array < high
+    )
+    if not valid.all():
+        place = np.argwhere(~valid)[0]
+        where = f" at index {', '.join(map(str, place))}" if array.ndim else ""
+        raise ValueError(f"{name} must be in {interval}, got {array[tuple(place)]:g}{where}")
+    return array
+
+
+def real_number(
+    name: str,
+    value: ArrayLike,
+    low: float = -math.inf,
+    high: float = math.inf,
+    ends: str = "()",
+) -> float:
+    """Like `real_array`, for a single number."""
+    array = real_array(name, value, low, high, ends)
+    if array.ndim:
+        raise ValueError(f"{name} must be one number, got an array of shape {array.shape}")
+    return float(array)
+
+
+def per_node(
+    name: str, value: ArrayLike, size: int, low: float = -math.inf, ends: str = "()"
+) -> Floats:
+    """Return one read-only value for each of `size` nodes, from one value or `size` of them."""
+    array = real_array(name, value, low, ends=ends)
+    if array.shape not in {(), (size,)}:
+        raise ValueError(
+            f"{name} must be one value or one per node ({size}), got shape {array.shape}"
+        )
+    array = np.full(size, array)
+    array.flags.writeable = False
+    return array
+
+
+def whole_number(name: str, value: Any, low: int, high: float = math.inf) -> int:
+    """Return `value` as an int from `low` to `high`, both included."""
+    span = f"{low} or more" if high == math.inf else f"from {low} to {high}"
+    problem = ValueError(f"{name} must be a whole number, {span}, got {value!r}")
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise problem from None
+    if isinstance(value, bool) or not low <= number <= high:
+        raise problem
+    return number
+
+
+def passage_indices(k: int, l: int, size: int) -> tuple[int, int]:
+    """Check that T^{k|l} exists on `size` nodes: 0 <= l < k <= size."""
+    k = whole_number("k", k, 1, size)
+    return k, whole_number("l", l, 0, k - 1)

@@ -1,0 +1,1 @@
+"""Figures. The only part of the library that imports matplotlib."""

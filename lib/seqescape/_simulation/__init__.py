@@ -1,0 +1,1 @@
+"""Escape times by sampling. Never imports the theory, so that each checks the other."""

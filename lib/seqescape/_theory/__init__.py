@@ -1,0 +1,1 @@
+"""Escape times without sampling. Never imports the simulator, so that each checks the other."""
