@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .checks import Floats, per_node, real_number
-from .node import node_drift
+from .node import cycle_radii, node_drift
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -140,6 +140,21 @@ class Network:
             f"Network({self.size} nodes, {self.sparse_adjacency.nnz} edges, nu={span(self.nu)}, "
             f"alpha={span(self.alpha)}, beta={self.beta:g}, omega={span(self.omega)})"
         )
+
+
+def checked_network(network: object) -> Network:
+    """Return `network` if it is one."""
+    if not isinstance(network, Network):
+        raise TypeError(
+            f"network must be a Network, got {type(network).__name__}: wrap it in Network(...)"
+        )
+    return network
+
+
+def thresholds(network: Network, threshold: ArrayLike | None) -> Floats:
+    """Return each node's threshold radius. None stands for its unstable cycle."""
+    radius = cycle_radii(network.nu)[0] if threshold is None else threshold
+    return per_node("threshold", radius, network.size, 0)
 
 
 def _matrix_and_names(adjacency: Any) -> tuple[Any, list | None]:

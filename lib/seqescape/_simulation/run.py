@@ -1,0 +1,156 @@
+"""The result of a simulation, and the statistics that follow from it."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._model.checks import Floats, passage_indices, real_array, real_number
+from .._model.estimate import Estimate, sample_mean
+from .._model.network import Network
+from . import censored
+from .tails import fall_back_note, heavy_tail_note
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Run:
+    """Each node's escape time in every realisation, as `simulate` returns it.
+
+    In the methods, `k` and `l` name the wait from the l-th escape to the k-th, whichever nodes make
+    them. Its mean is T^{k|l}. Escape 0 is the start.
+
+    Attributes
+    ----------
+    times : ndarray, shape (realisations, N)
+        inf where a node had not escaped when its realisation was stopped.
+    network, threshold, seed, max_time, stop_after
+        As given to `simulate`, with one threshold per node, inf for no `max_time`, and N for no
+        `stop_after`.
+    step, fine_step : float
+        The steps taken far from and near the threshold.
+    version : str
+        The version of the library that made the run.
+
+    Examples
+    --------
+    >>> run = se.simulate(se.Network([[0, 1], [1, 0]], beta=0.01), realisations=2000)
+    >>> low, high = run.passage_time(1, 0).interval(0.999)
+    >>> 120 < low < high < 150
+    True
+    """
+
+    times: Floats
+    network: Network
+    threshold: Floats
+    seed: int
+    step: float
+    fine_step: float
+    max_time: float
+    stop_after: int
+    version: str
+
+    @property
+    def unfinished(self) -> float:
+        """The share of realisations that `max_time` cut short."""
+        return float(np.mean(np.isinf(self._time_of(self.stop_after))))
+
+    @property
+    def end_times(self) -> Floats:
+        """The time at which each realisation was stopped."""
+        return np.minimum(self._time_of(self.stop_after), self.max_time)
+
+    @property
+    def orders(self) -> NDArray[np.intp]:
+        """The nodes of each realisation in the order of their escapes, padded with -1."""
+        order = np.argsort(self.times, axis=1, kind="stable")
+        return np.where(np.isfinite(np.take_along_axis(self.times, order, axis=1)), order, -1)
+
+    def order_probabilities(self) -> dict[tuple[int, ...], Estimate]:
+        """Return the share of each escape order that was seen, the commonest first.
+
+        An unfinished realisation counts under its shorter order.
+        """
+        count = len(self.times)
+        seen = Counter(tuple(node for node in order if node >= 0) for order in self.orders.tolist())
+        return {
+            order: Estimate(n / count, math.sqrt(n * (count - n) / count**3), samples=count)
+            for order, n in seen.most_common()
+        }
+
+    def passage_samples(self, k: int, l: int = 0) -> Floats:
+        """Return the wait from the l-th escape to the k-th in each realisation; inf if unfinished."""
+        k, l = passage_indices(k, l, self.network.size)
+        if k > self.stop_after:
+            raise ValueError(f"k must be at most stop_after = {self.stop_after}, got {k}")
+        end = self._time_of(k)
+        return end - np.where(np.isfinite(end), self._time_of(l), 0)
+
+    def passage_time(self, k: int, l: int = 0) -> Estimate:
+        """Return the mean wait T^{k|l}. Its note says if a few realisations carry it.
+
+        Raises
+        ------
+        ValueError
+            If a realisation was stopped before its k-th escape.
+        """
+        samples = self.passage_samples(k, l)
+        self._require_finished(samples, f"escape {k}")
+        mean = sample_mean(samples, heavy_tail_note(samples))
+        if l and not mean.note:
+            first = self._time_of(1).mean()
+            note = fall_back_note(self.network, self.threshold, first, mean.error, len(samples))
+            return replace(mean, note=note)
+        return mean
+
+    def survival(self, t: ArrayLike, k: int, l: int = 0) -> Estimate:
+        """Return the probability that the wait outlasts each `t`, using unfinished runs too."""
+        return censored.survival(self._waits(k, l), real_array("t", t, 0, ends="[)"))
+
+    def distribution(self, t: ArrayLike, k: int, l: int = 0) -> Estimate:
+        """Return the distribution function Q^{k|l}(t), which is 1 minus `survival`."""
+        survival = self.survival(t, k, l)
+        return replace(survival, value=1 - survival.value)
+
+    def quantile(self, q: ArrayLike, k: int, l: int = 0) -> Estimate:
+        """Return the time by which a share `q` of the waits have ended."""
+        return censored.quantile(self._waits(k, l), real_array("q", q, 0, 1))
+
+    def restricted_mean(self, k: int, l: int = 0, horizon: float | None = None) -> Estimate:
+        """Return the mean of min(wait, `horizon`). The default horizon is the longest wait watched."""
+        waits = self._waits(k, l)
+        horizon = waits.length.max() if horizon is None else horizon
+        return censored.restricted_mean(waits, real_number("horizon", horizon, 0))
+
+    def tail_mean(self, k: int, l: int = 0) -> Estimate:
+        """Return T^{k|l} on the assumption that unfinished waits have an exponential tail."""
+        return censored.tail_mean(self._waits(k, l))
+
+    def _time_of(self, k: int) -> Floats:
+        return np.partition(self.times, k - 1)[:, k - 1] if k else np.zeros(len(self.times))
+
+    def _waits(self, k: int, l: int) -> censored.Waits:
+        samples, start = self.passage_samples(k, l), self._time_of(l)
+        begun = np.isfinite(start)
+        if not begun.any():
+            raise ValueError(f"no realisation reached escape {l}: raise max_time")
+        note = "" if begun.all() else f"leaves out the {np.mean(~begun):.1%} with no escape {l}"
+        samples = samples[begun]
+        ended = np.isfinite(samples)
+        return censored.Waits(np.where(ended, samples, self.max_time - start[begun]), ended, note)
+
+    def _require_finished(self, samples: Floats, event: str) -> None:
+        missing = int(np.isinf(samples).reshape(len(samples), -1).any(axis=1).sum())
+        if missing:
+            raise ValueError(
+                f"{missing} of {len(samples)} realisations are unfinished: max_time = "
+                f"{self.max_time:g} came before {event}, and a mean of the rest would be too short. "
+                "Raise max_time, or use survival(), restricted_mean() or tail_mean()"
+            )
+
+    def __repr__(self) -> str:
+        return (
+            f"Run({len(self.times)} realisations of {self.network!r}, seed={self.seed}, "
+            f"step={self.step:g}, {self.unfinished:.1%} unfinished)"
+        )

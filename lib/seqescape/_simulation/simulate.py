@@ -1,0 +1,139 @@
+"""`simulate`: an ensemble of a given size, or grown to a given precision."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._model.checks import Floats, passage_indices, real_number, whole_number
+from .._model.network import Network
+from .._version import __version__
+from .ensemble import escape_times
+from .plan import Plan, make_plan
+from .progress import progress_bar
+from .run import Run
+from .threads import worker_count
+
+_DEFAULT_REALISATIONS = 2000
+_PILOT = 400
+_MOST_VALUES = 2**29  # 4 GiB of escape times
+
+
+def simulate(
+    network: Network,
+    realisations: int | None = None,
+    threshold: ArrayLike | None = 0.5,
+    seed: int = 1,
+    step: float | None = None,
+    max_time: float | None = None,
+    workers: int | None = None,
+    *,
+    stop_after: int | None = None,
+    relative_error: float | None = None,
+    passage: tuple[int, int] | None = None,
+    progress: bool | None = None,
+) -> Run:
+    """Start every node at the origin, many times over, and record when each first escapes.
+
+    Parameters
+    ----------
+    network : Network
+    realisations : int, optional
+        2000, unless `relative_error` is given. A longer run begins with the shorter one.
+    threshold : float, one per node, or None
+        A node escapes when its radius first reaches this. None is its unstable cycle.
+    seed : int
+        One seed gives the same bits for any number of workers.
+    step : float, optional
+        A fixed step. By default steps are chosen for a bias below 0.5% in every T^{k|l}.
+    max_time : float, optional
+        Stop each realisation here. Nodes that have not escaped keep the time inf.
+    workers : int, optional
+        The number of threads. By default, one for each core.
+    stop_after : int, optional
+        Stop each realisation at this many escapes.
+    relative_error : float, optional
+        Add realisations until the standard error is at most this fraction of the mean.
+    passage : (k, l), optional
+        The T^{k|l} that `relative_error` is for. By default, both the first and the last escape.
+    progress : bool, optional
+        Whether to draw a bar after the first second. By default, in a terminal and in Jupyter.
+
+    Returns
+    -------
+    Run
+
+    Raises
+    ------
+    ValueError
+        For a bad argument, an unstable `step`, or a run that would never finish.
+
+    Examples
+    --------
+    >>> pair = se.Network([[0, 1], [1, 0]], beta=0.01)
+    >>> first = se.simulate(pair, relative_error=0.02, stop_after=1).passage_time(1, 0)
+    >>> first.error / first.value <= 0.02
+    True
+    """
+    plan = make_plan(network, threshold, seed, step, max_time, stop_after)
+    threads, most = worker_count(workers), _MOST_VALUES // network.size
+    if relative_error is None:
+        if passage is not None:
+            raise ValueError("passage says what relative_error is for, and needs relative_error")
+        wanted = _DEFAULT_REALISATIONS if realisations is None else realisations
+        wanted, passages = whole_number("realisations", wanted, 1, most), []
+    elif realisations is not None:
+        raise ValueError("give realisations or relative_error, not both")
+    else:
+        relative_error = real_number("relative_error", relative_error, 0, 1)
+        wanted, passages = _PILOT, _passages(passage, plan.rules.stop_after)
+
+    times = np.empty((0, network.size))
+    with progress_bar(wanted, "run", progress) as bar:
+        while len(times) < wanted:
+            bar.total = wanted
+            more = escape_times(plan, range(len(times), wanted), threads, bar.update)
+            times = np.concatenate([times, more]) if len(times) else more
+            if relative_error is not None:
+                wanted = _needed(make_run(plan, times), passages, relative_error, most)
+    return make_run(plan, times)
+
+
+def make_run(plan: Plan, times: Floats) -> Run:
+    """Return the `Run` of the escape times that `plan` gave."""
+    rules, system = plan.rules, plan.system
+    return Run(
+        times,
+        plan.network,
+        rules.threshold,
+        plan.seed,
+        system.step,
+        system.fine_step,
+        rules.max_time,
+        rules.stop_after,
+        __version__,
+    )
+
+
+def _passages(passage: tuple[int, int] | None, last: int) -> list[tuple[int, int]]:
+    if passage is None:
+        return [(1, 0), (last, 0)]
+    if np.shape(passage) != (2,):
+        raise ValueError(f"passage must be a pair (k, l), got {passage!r}")
+    return [passage_indices(*passage, last)]
+
+
+def _needed(run: Run, passages: list[tuple[int, int]], relative_error: float, most: int) -> int:
+    """Return how many realisations to have next: no more, if the error is already met."""
+    count = len(run.times)
+    means = [run.passage_time(k, l) for k, l in passages]
+    excess = max(mean.error / mean.value for mean in means) / relative_error
+    if excess <= 1:
+        return count
+    if count * excess**2 > most:
+        raise ValueError(
+            f"relative_error={relative_error:g} needs about {count * excess**2:.2g} realisations, "
+            f"and at most {most} fit in 4 GiB: ask for a larger one"
+        )
+    # The spread of a small sample is itself rough, so approach the target in stages.
+    return min(math.ceil(1.02 * count * excess**2) + 16, 8 * count, most)
