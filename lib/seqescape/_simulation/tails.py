@@ -15,15 +15,16 @@ def heavy_tail_note(samples: Floats) -> str:
     if len(samples) < 50:
         return ""
     few = max(len(samples) // 100, 2)
-    longest = np.sort(samples)[-few:]
-    share = longest.sum() / samples.sum()
-    squares = (samples - samples.mean()) ** 2
-    outliers = longest[-1] > 25 * samples.mean() and squares.max() > 0.1 * squares.sum()
-    if share < 0.15 + 4 * few / len(samples) and not outliers:
+    ordered = np.sort(samples)
+    share = ordered[-few:].sum() / ordered.sum()
+    squares = (ordered - ordered.mean()) ** 2
+    outlier = ordered[-1] > 25 * ordered.mean() and squares[-1] > 0.1 * squares.sum()
+    if share < 0.15 + 4 * few / len(samples) and not outlier:
         return ""
     return (
         f"heavy tail: the longest {few} of {len(samples)} realisations carry {share:.0%} of this "
-        f"mean, so its error is unreliable; the median is {np.median(samples):.3g}, see quantile()"
+        f"mean and {squares[-few:].sum() / squares.sum():.0%} of its variance, so its error is "
+        f"unreliable; the median is {np.median(samples):.3g}, see quantile()"
     )
 
 

@@ -1,0 +1,31 @@
+title: Sequential escapes
+author: the seqescape contributors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [".*", _build, benchmarks, dist, lib, tests, README.md, "**.ipynb_checkpoints"]
+bibtex_bibfiles: [book/references.bib]
+
+execute:
+  execute_notebooks: force
+  timeout: 900
+
+parse:
+  myst_enable_extensions: [colon_fence, deflist, dollarmath]
+
+latex:
+  use_jupyterbook_latex: false
+  latex_documents:
+    targetname: seqescape.tex
+
+sphinx:
+  extra_extensions:
+    - sphinx-mathjax-offline
+  config:
+    bibtex_reference_style: author_year
+    bibtex_default_style: plain
+    nb_render_markdown_format: myst
+    nb_output_stderr: error
+    nb_merge_streams: true
+    nb_execution_show_tb: true
+    html_theme_options:
+      navbar_persistent: [] # else the search bar shows twice and the phone menu is dead

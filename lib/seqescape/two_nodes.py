@@ -1,0 +1,33 @@
+"""The landscape of two identical nodes that drive each other, and the paper's laws for them."""
+
+from ._model.pair import gradient, hessian, potential
+from ._theory.equilibria import branches, equilibria, manifolds, pitchfork_beta, saddle_node_beta
+from ._theory.pair_laws import (
+    first_escape_law,
+    fitted_constants,
+    limits,
+    manifold_time,
+    pitchfork_law,
+    quartic_coefficient,
+    second_escape_law,
+    synchronous_time,
+)
+
+__all__ = [
+    "branches",
+    "equilibria",
+    "first_escape_law",
+    "fitted_constants",
+    "gradient",
+    "hessian",
+    "limits",
+    "manifold_time",
+    "manifolds",
+    "pitchfork_beta",
+    "pitchfork_law",
+    "potential",
+    "quartic_coefficient",
+    "saddle_node_beta",
+    "second_escape_law",
+    "synchronous_time",
+]
