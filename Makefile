@@ -13,11 +13,12 @@ test: $(READY)
 	$(BIN)/pytest
 
 references: $(READY)
-	$(BIN)/python tests/book/references.py $(PAGES)
+	$(BIN)/python tests/notebooks/reference.py $(PAGES)
 
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	cd tests && ../$(BIN)/python -m notebooks.lint
 	$(BIN)/mypy
 
 lab: $(READY)

@@ -27,5 +27,7 @@ sphinx:
     nb_output_stderr: error
     nb_merge_streams: true
     nb_execution_show_tb: true
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
     html_theme_options:
       navbar_persistent: [] # else the search bar shows twice and the phone menu is dead

@@ -146,7 +146,9 @@ class MasterEquation:
         """Return the `count` likeliest complete orders of escape, with their probabilities."""
         count = whole_number("count", count, 1, 100_000)
         if self._reduced:
-            raise ValueError("after all_to_all every order is equally likely: see order_probability")
+            raise ValueError(
+                "after all_to_all every order is equally likely: see order_probability"
+            )
         # A best-first search, steered by the exact cost of the best way on from each state.
         with np.errstate(divide="ignore"):
             costs = -np.log(self._rates / np.where(self._leaving > 0, self._leaving, 1)[:, None])

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -59,7 +59,7 @@ class Estimate(Generic[Value]):
             from scipy.special import stdtrit
 
             width = float(stdtrit(self.samples - 1, tail))
-        shift = self.skewness * (2 * z**2 + 1) / 6
+        shift: Any = self.skewness * (2 * z**2 + 1) / 6
         # Only the long side moves: a sample's skewness is too noisy to justify shortening the other.
         below, above = width + (abs(shift) - shift) / 2, width + (abs(shift) + shift) / 2
         return self.value - below * self.error, self.value + above * self.error

@@ -97,7 +97,9 @@ def quantile(waits: Waits, q: Floats) -> Estimate:
     times, curve, terms = _kaplan_meier(waits)
     reached = 1 - curve[-1] if len(curve) else 0.0
     if np.any(q > reached):
-        raise ValueError(f"q must be at most {reached:.4g}, the share that finished, got {q.max():g}")
+        raise ValueError(
+            f"q must be at most {reached:.4g}, the share that finished, got {q.max():g}"
+        )
 
     def place(share: Floats) -> NDArray[np.intp]:
         return np.minimum(np.searchsorted(1 - curve, share - 1e-12), len(times) - 1)
@@ -105,7 +107,9 @@ def quantile(waits: Waits, q: Floats) -> Estimate:
     spread = 2 * (1 - q) * np.sqrt(np.cumsum(terms)[place(q)])
     error = (times[place(q + spread)] - times[place(q - spread)]) / 4
     thin = (q + spread > reached) | (q < spread)
-    note = "too few realisations lie beyond this quantile for its error to hold" if thin.any() else ""
+    note = (
+        "too few realisations lie beyond this quantile for its error to hold" if thin.any() else ""
+    )
     return Estimate(times[place(q)], error, _joined(note, waits.note), len(waits.length))
 
 

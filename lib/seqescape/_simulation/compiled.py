@@ -23,7 +23,8 @@ _DIGEST = _source_digest()
 
 def inlined(function: Callable) -> Any:
     """Compile a function that only other compiled functions call."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    options: dict[str, Any] = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 def kernel(function: Callable) -> Any:

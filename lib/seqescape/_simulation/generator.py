@@ -32,7 +32,7 @@ _ROOT_HALF_BITS = int(np.float32(0.5**0.5).view(np.int32))
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
-def seed_key(seed: int) -> NDArray[np.uint64]:
+def seed_key(seed: int) -> NDArray:
     """Return the four words from which every stream of `seed` is derived."""
     return np.random.SeedSequence(seed).generate_state(4, np.uint64)
 

@@ -32,7 +32,7 @@ def rows(count: int, dtype: DTypeLike = np.float64) -> NDArray:
 class Lanes(types.Type):
     """The type of `WIDTH` numbers of one dtype."""
 
-    def __init__(self, dtype: types.Number) -> None:
+    def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(f"Lanes({dtype})")
 
@@ -161,7 +161,7 @@ def _define(symbol: Callable, floating: str, unsigned: str = "", signed: str = "
 
         return (types.int64 if compares else lanes)(left, right), emit
 
-    @overload(symbol, jit_options={"forceinline": True, "no_cfunc_wrapper": True}, strict=False)
+    @overload(symbol, jit_options={"forceinline": True}, strict=False)
     def _(left: Any, right: Any) -> Callable | None:
         if isinstance(left, Lanes) or isinstance(right, Lanes):
             return lambda left, right: apply(left, right)

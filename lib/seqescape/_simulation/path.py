@@ -93,4 +93,4 @@ def sample_path(
         _trace(system, state, key, -1 if start else index, normals[part], path[1:][part])
     if not np.all(abs(path) < 2 * math.sqrt(largest_square(network))):
         raise ValueError(unstable_message(network, step))
-    return step * np.arange(steps + 1), path.view(complex)
+    return np.linspace(0, step * steps, steps + 1), path.view(complex)

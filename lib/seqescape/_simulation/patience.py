@@ -56,7 +56,11 @@ class Patience:
             self._escapes, self._work_at_last_escape = escapes, self._work
         # The longer escapes have kept coming, the longer a lull is forgiven.
         lull = self._work - self._work_at_last_escape
-        if self._bounded or clock < _SETTLING_TIME or lull < _STALL + 10 * self._work_at_last_escape:
+        if (
+            self._bounded
+            or clock < _SETTLING_TIME
+            or lull < _STALL + 10 * self._work_at_last_escape
+        ):
             return
         advice = (
             "Set a shorter max_time to keep what escapes by then"

@@ -66,7 +66,9 @@ def _restart(rules: Rules, queue: Queue, state: State, ledger: Ledger, lane: int
         tally[FINISHED] += 1
     more = bit if row < len(queue.times) else 0
     for node in range(len(ledger.waiting)):
-        square = z[2 * node, lane] * z[2 * node, lane] + z[2 * node + 1, lane] * z[2 * node + 1, lane]
+        square = (
+            z[2 * node, lane] * z[2 * node, lane] + z[2 * node + 1, lane] * z[2 * node + 1, lane]
+        )
         if tally[BUSY] & bit and not square < rules.diverged_square:
             tally[DIVERGED] += 1
         z[2 * node, lane] = z[2 * node + 1, lane] = 0.0

@@ -28,7 +28,9 @@ def heavy_tail_note(samples: Floats) -> str:
     )
 
 
-def fall_back_note(network: Network, threshold: Floats, first_time: float, error: float, count: int) -> str:
+def fall_back_note(
+    network: Network, threshold: Floats, first_time: float, error: float, count: int
+) -> str:
     """Say so if one node that crossed and fell back would have upset the mean of a later gap.
 
     Such a realisation waits for a whole new escape, about `first_time`. A sample of `count` that

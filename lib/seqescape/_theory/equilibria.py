@@ -12,6 +12,7 @@ so its roots give every equilibrium, with no search that could miss one.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -128,19 +129,33 @@ def branches(largest_beta: float = 10.0, nu: float = 0.2, alpha: float = 0.05) -
 
 
 def flow_from_saddle(
-    saddle: Floats, beta: float, nu: float, alpha: float, side: int, stable: bool, events: list
+    saddle: Floats,
+    parameters: tuple[float, float, float],
+    side: int,
+    stable: bool,
+    until: Callable[[Floats], float],
 ) -> optimize.OptimizeResult:
-    """Follow one half of a saddle's manifold. `side` 1 leaves towards larger R_1."""
-    rates, directions = np.linalg.eigh(pair.hessian(saddle, beta, nu, alpha))
+    """Follow half of a saddle's manifold until ``until(point)`` falls through 0.
+
+    `parameters` are beta, nu and alpha, and `side` 1 leaves towards larger R_1.
+    """
+    rates, directions = np.linalg.eigh(pair.hessian(saddle, *parameters))
     direction = directions[:, int(stable)]
-    direction = direction * np.copysign(side, direction[0])
-    sign = 1 if stable else -1
+    sign, leaving_time = 1 if stable else -1, 1 / abs(rates[int(stable)])
+
+    def end(_: float, point: Floats) -> float:
+        return until(point)
+
+    vars(end).update(terminal=True, direction=-1)
     return integrate.solve_ivp(
-        lambda _, point: sign * pair.gradient(abs(point), beta, nu, alpha),
-        (0, 20 / abs(rates[int(stable)]) + 1e6),
-        saddle + 1e-6 * direction,
+        lambda _, point: sign * pair.gradient(abs(point), *parameters),
+        (0, 1e5 * leaving_time),
+        saddle + 1e-6 * direction * np.copysign(side, direction[0]),
         method="LSODA",
-        events=events,
+        events=end,
+        dense_output=True,
+        first_step=min(leaving_time, 1) / 100,
+        max_step=leaving_time,  # a longer implicit step would fall back onto the saddle
         rtol=1e-9,
         atol=1e-12,
     )
@@ -151,15 +166,15 @@ def manifolds(
 ) -> tuple[list[Floats], list[Floats]]:
     """Return the stable and the unstable manifolds of all saddles, as curves of shape (n, 2)."""
 
-    def inside(_: float, point: Floats) -> float:
-        return min(point.min() - 1e-3, 2 - point.max())
+    def moving_inside(point: Floats) -> float:
+        speed = np.linalg.norm(pair.gradient(abs(point), beta, nu, alpha))
+        return min(point.min() - 1e-3, 2 - point.max(), speed - 1e-7)
 
-    inside.terminal = True  # type: ignore[attr-defined]
     saddles = [point.radii for point in equilibria(beta, nu, alpha) if point.kind == "saddle"]
 
     def curves(stable: bool) -> list[Floats]:
         return [
-            flow_from_saddle(saddle, beta, nu, alpha, side, stable, [inside]).y.T
+            flow_from_saddle(saddle, (beta, nu, alpha), side, stable, moving_inside).y.T
             for saddle in saddles
             for side in (1, -1)
         ]

@@ -100,7 +100,9 @@ def log_mean_escape_time(
     >>> round(float(se.one_node.log_mean_escape_time(0.2, 0.002)))
     2587
     """
-    return _each(_log_time, *_checked(nu, alpha, threshold), real_array("start", start, 0, ends="[)"))
+    return _each(
+        _log_time, *_checked(nu, alpha, threshold), real_array("start", start, 0, ends="[)")
+    )
 
 
 def mean_escape_time(

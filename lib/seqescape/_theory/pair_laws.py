@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from .._model import pair
 from .._model.checks import Floats, real_number
@@ -145,9 +146,10 @@ def manifold_time(
     beta = real_number("beta", beta, saddle_node_beta(nu, alpha), pitchfork_beta(nu, alpha))
     saddle = unequal("saddle", beta, nu, alpha)[0]
     threshold = real_number("threshold", threshold, saddle[0], node_radii(nu, alpha)[2])
-    events = [lambda _, point, node=node: point[node] - threshold for node in (0, 1)]
-    first, second = flow_from_saddle(saddle, beta, nu, alpha, 1, False, events).t_events
-    return float(second[0] - first[0])
+    flow = flow_from_saddle(saddle, (beta, nu, alpha), 1, False, lambda point: threshold - point[1])
+    if flow.status != 1:
+        raise ValueError(f"beta = {beta!r} is too close to a bifurcation to follow the manifold")
+    return float(flow.t[-1] - optimize.brentq(lambda t: flow.sol(t)[0] - threshold, 0, flow.t[-1]))
 
 
 def synchronous_time(

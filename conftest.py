@@ -1,0 +1,15 @@
+"""What the docstrings' examples and the property-based tests share."""
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import seqescape as se
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _example_names(doctest_namespace):
+    doctest_namespace.update(np=np, se=se)

@@ -1,0 +1,54 @@
+"""The validation of notebooks fails when it should. Each case runs it on a damaged copy."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from notebooks.reference import BOOK
+
+ROOT = BOOK.parent
+
+
+@pytest.mark.parametrize(
+    ("page", "file", "old", "new", "verdict"),
+    [
+        ("introduction", "README.md", "seqescape", "harmless", None),
+        ("introduction", "book/paper/introduction.md", "0.05, 0.02", "0.05, 0.0201", "mismatch"),
+        (
+            "introduction",
+            "lib/seqescape/_simulation/step.py",
+            "network.nu + inputs",
+            "network.nu - inputs",
+            "is not",
+        ),
+        (
+            "single_node",
+            "lib/seqescape/_theory/small_noise.py",
+            "(1 - nu) **",
+            "(1 + nu) **",
+            "mismatch",
+        ),
+    ],
+    ids=["control", "parameter", "sign in the simulator", "sign in the theory"],
+)
+def test_damage_is_noticed(tmp_path, page, file, old, new, verdict):
+    for name in "lib", "book", "tests":
+        shutil.copytree(ROOT / name, tmp_path / name)  # with the compiled kernels of the true code
+    for name in "pyproject.toml", "conftest.py", "README.md":
+        shutil.copy(ROOT / name, tmp_path)
+    text = (tmp_path / file).read_text(encoding="utf-8")
+    assert old in text
+    (tmp_path / file).write_text(text.replace(old, new), encoding="utf-8")
+    result = subprocess.run(
+        [sys.executable, "-m", "pytest", "-x", f"book/paper/{page}.md"],
+        cwd=tmp_path,
+        env={**os.environ, "PYTHONPATH": str(tmp_path / "lib")},
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert result.returncode == (1 if verdict else 0), result.stdout
+    assert (verdict or "passed") in result.stdout
