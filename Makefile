@@ -4,7 +4,7 @@ READY := .venv/.ready
 # Every page is executed afresh, and any warning fails the build.
 BUILD := PATH="$(CURDIR)/$(BIN):$$PATH" SEQESCAPE_PROGRESS=0 jupyter-book build . -W --keep-going --all
 
-.PHONY: book test references lint lab lock clean
+.PHONY: book test references lint bench bias lab lock clean
 
 book: $(READY)
 	$(BUILD)
@@ -20,6 +20,13 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	cd tests && ../$(BIN)/python -m notebooks.lint
 	$(BIN)/mypy
+
+bench: $(READY)
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[bench]"
+	$(BIN)/python benchmarks/speed.py
+
+bias: $(READY)
+	$(BIN)/python benchmarks/bias.py
 
 lab: $(READY)
 	$(BIN)/jupyter lab book

@@ -47,14 +47,15 @@ class Ledger(NamedTuple):
     row: NDArray
     escapes_left: NDArray
     waiting: NDArray  # for each node, a mask of the lanes in which it has not escaped
+    was_near: NDArray  # and of those in which it was near its threshold a step ago
     tally: NDArray
 
 
 def make_ledger(size: int) -> Ledger:
     """Return the ledger of idle lanes of `size` nodes."""
     row, escapes_left, tally = rows(3, np.int64)
-    waiting = rows(size // WIDTH + 1, np.int64).ravel()[:size]
-    return Ledger(rows(1), row, escapes_left, waiting, tally)
+    waiting, was_near = (rows(size // WIDTH + 1, np.int64).ravel()[:size] for _ in range(2))
+    return Ledger(rows(1), row, escapes_left, waiting, was_near, tally)
 
 
 @inlined
@@ -73,6 +74,7 @@ def _restart(rules: Rules, queue: Queue, state: State, ledger: Ledger, lane: int
             tally[DIVERGED] += 1
         z[2 * node, lane] = z[2 * node + 1, lane] = 0.0
         ledger.waiting[node] = ledger.waiting[node] & ~bit | more
+        ledger.was_near[node] &= ~bit
     tally[BUSY] = tally[BUSY] & ~bit | more
     tally[FINE] &= ~bit
     ledger.clock[0, lane], ledger.row[lane], ledger.escapes_left[lane] = 0.0, row, rules.stop_after
@@ -131,11 +133,13 @@ def advance(
         heun_step(system, state, fine)
         done = next_fine = 0
         for node in range(len(ledger.waiting)):
-            guard = rules.guard_square[node]
-            is_near = ~(square_radius(state.z, node) < guard)  # written so that NaN is near
-            near = (is_near | (load(state.square_before, node) > guard)) & ledger.waiting[node]
+            # Written so that NaN counts as near, and so ends its realisation.
+            inside = square_radius(state.z, node) < rules.guard_square[node]
+            now_near = ~inside & ledger.waiting[node]
+            near = now_near | ledger.was_near[node]
             if near:
                 done |= _record(system, rules, queue, state, ledger, node, near)
+                ledger.was_near[node] = now_near & ledger.waiting[node]
                 next_fine |= near
         tally[FINE] = next_fine
         clock = load(ledger.clock, 0) + select(fine, system.fine_step, system.step)

@@ -75,6 +75,12 @@ def square_radius(z: NDArray, node: int) -> Any:
 
 
 @inlined
+def _store_pair(z: NDArray, node: int, x: Any, y: Any) -> None:
+    store(z, 2 * node, x)
+    store(z, 2 * node + 1, y)
+
+
+@inlined
 def _drift(system: System, z: NDArray, node: int) -> tuple[Any, Any]:
     square = square_radius(z, node)
     growth = square * (2.0 - square) - system.damping[np.uintp(node)]
@@ -92,26 +98,27 @@ def _turn(system: System, z: NDArray, fine: int) -> None:
         cos = select(fine, turn[node, 1, 0], turn[node, 0, 0])
         sin = select(fine, turn[node, 1, 1], turn[node, 0, 1])
         x, y = load(z, 2 * node), load(z, 2 * node + 1)
-        store(z, 2 * node, cos * x - sin * y)
-        store(z, 2 * node + 1, sin * x + cos * y)
+        _store_pair(z, node, cos * x - sin * y, sin * x + cos * y)
 
 
 @inlined
 def heun_step(system: System, state: State, fine: int) -> None:
     """Advance every lane with ``state.normals``; by the fine step where `fine` has its bit set."""
-    z, guess, normals = state.z, state.guess, state.normals
-    h = select(fine, system.fine_step, system.step)
-    root_h = select(fine, np.sqrt(system.fine_step), np.sqrt(system.step))
+    # Both stages share z + alpha dW + (h/2) F(z), which takes the place of the normals.
+    z, guess, shared = state.z, state.guess, state.normals
+    half = select(fine, system.fine_step / 2, system.step / 2)
+    root = select(fine, np.sqrt(system.fine_step), np.sqrt(system.step))
     _turn(system, z, fine)
     for node in range(len(system.alpha)):
         dx, dy = _drift(system, z, node)
-        kick, x, y = root_h * system.alpha[node], 2 * node, 2 * node + 1
-        store(state.square_before, node, square_radius(z, node))
-        store(guess, x, load(z, x) + kick * load(normals, x) + h * dx)
-        store(guess, y, load(z, y) + kick * load(normals, y) + h * dy)
+        kick, square = root * system.alpha[node], square_radius(z, node)
+        x = load(z, 2 * node) + kick * load(state.normals, 2 * node) + half * dx
+        y = load(z, 2 * node + 1) + kick * load(state.normals, 2 * node + 1) + half * dy
+        store(state.square_before, node, square)
+        _store_pair(shared, node, x, y)
+        _store_pair(guess, node, x + half * dx, y + half * dy)
     for node in range(len(system.alpha)):
         dx, dy = _drift(system, guess, node)
-        kick, x, y = root_h * system.alpha[node], 2 * node, 2 * node + 1
-        store(z, x, 0.5 * (load(z, x) + load(guess, x) + kick * load(normals, x) + h * dx))
-        store(z, y, 0.5 * (load(z, y) + load(guess, y) + kick * load(normals, y) + h * dy))
+        x, y = load(shared, 2 * node), load(shared, 2 * node + 1)
+        _store_pair(z, node, x + half * dx, y + half * dy)
     _turn(system, z, fine)
