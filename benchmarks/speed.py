@@ -108,10 +108,10 @@ def scaling() -> None:
     print()
     row("Nodes", "Edges", "Time per step, per node or edge", "Peak memory, per node or edge")
     row(*["---"] * 4)
-    for size in 100, 1000, 10_000:
+    for size in 100, 1000, 10_000, 100_000:
         network = se.Network(sparse.random_array((size, size), density=10 / size, rng=1), beta=0.002)
         parts = size + network.sparse_adjacency.nnz
-        nanoseconds = our_step(network, 32, 0.1, max_time=200)
+        nanoseconds = our_step(network, 32, 0.1, max_time=min(200, 1e6 / size))
         tracemalloc.start()
         se.simulate(network.replace(), 32, max_time=10, workers=1)
         peak = tracemalloc.get_traced_memory()[1]

@@ -7,7 +7,7 @@ counted in steps, not seconds, so that a busy machine gives up no sooner than an
 import math
 
 import numpy as np
-from scipy.sparse import csgraph
+from scipy import sparse
 
 from .plan import Plan
 
@@ -31,7 +31,7 @@ def require_noise(plan: Plan) -> None:
         return
     if reached.any() and network.beta:
         noisy = np.flatnonzero(reached)
-        distance = csgraph.dijkstra(network.sparse_adjacency, indices=noisy, min_only=True)
+        distance = sparse.csgraph.dijkstra(network.sparse_adjacency, indices=noisy, min_only=True)
         reached = np.isfinite(distance)
     if reached.sum() < plan.rules.stop_after:
         raise NeverEndsError(
