@@ -1,11 +1,17 @@
 from . import one_node as one_node
 from . import two_nodes as two_nodes
 from ._master.equation import MasterEquation as MasterEquation
+from ._master.fit import fit_master_equation as fit_master_equation
 from ._model.estimate import AccuracyWarning as AccuracyWarning
 from ._model.estimate import Estimate as Estimate
 from ._model.network import Network as Network
 from ._simulation.path import sample_path as sample_path
 from ._simulation.run import Run as Run
 from ._simulation.simulate import simulate as simulate
+from ._simulation.splitting import rare_escape_time as rare_escape_time
+from ._theory.exact import exact_first_probabilities as exact_first_probabilities
+from ._theory.exact import exact_passage_time as exact_passage_time
+from ._theory.eyring_kramers import eyring_kramers_time as eyring_kramers_time
+from ._theory.strong_coupling import strong_coupling_time as strong_coupling_time
 from ._theory.mean_time import mean_escape_time as mean_escape_time
 from ._version import __version__ as __version__

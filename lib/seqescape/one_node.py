@@ -1,6 +1,7 @@
 """The radial potential of one node, and the bounds and approximations of its escape time."""
 
 from ._model.node import cycle_radii, potential
+from ._theory.distribution import escape_distribution, escape_variance
 from ._theory.landscape import cusp, radii, saddle_node_curve
 from ._theory.mean_time import bounds, log_mean_escape_time
 from ._theory.small_noise import benjamin_time, kramers_time, laplace_bounds
@@ -10,6 +11,8 @@ __all__ = [
     "bounds",
     "cusp",
     "cycle_radii",
+    "escape_distribution",
+    "escape_variance",
     "kramers_time",
     "laplace_bounds",
     "log_mean_escape_time",

@@ -157,6 +157,13 @@ def thresholds(network: Network, threshold: ArrayLike | None) -> Floats:
     return per_node("threshold", radius, network.size, 0)
 
 
+def detuning(network: Network) -> float:
+    """Return the largest difference in omega across an edge. At 0, rotation has no effect."""
+    edges = network.sparse_adjacency.tocoo()
+    gaps = abs(network.omega[edges.row] - network.omega[edges.col])
+    return float(gaps.max(initial=0)) if network.beta else 0.0
+
+
 def _matrix_and_names(adjacency: Any) -> tuple[Any, list | None]:
     # A caller who holds a graph or a frame has imported its library, so we need not.
     networkx, pandas = sys.modules.get("networkx"), sys.modules.get("pandas")

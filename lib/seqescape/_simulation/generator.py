@@ -32,9 +32,9 @@ _ROOT_HALF_BITS = int(np.float32(0.5**0.5).view(np.int32))
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
-def seed_key(seed: int) -> NDArray:
-    """Return the four words from which every stream of `seed` is derived."""
-    return np.random.SeedSequence(seed).generate_state(4, np.uint64)
+def seed_key(seed: int, *branch: int) -> NDArray:
+    """Return the four words from which every stream of `seed`, or of a branch of it, is derived."""
+    return np.random.SeedSequence(seed, spawn_key=branch).generate_state(4, np.uint64)
 
 
 @inlined

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._model.checks import real_number, whole_number
-from .._model.network import Network, checked_network, thresholds
+from .._model.network import Network, checked_network, detuning, thresholds
 from .schedule import Rules
 from .step import System, make_system
-from .step_size import automatic_steps, checked_step, detuning, guard_radius, largest_square
+from .step_size import automatic_steps, checked_step, guard_radius, largest_square
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,7 @@ def make_ledger(size: int) -> Ledger:
 
 
 @inlined
-def _restart(rules: Rules, queue: Queue, state: State, ledger: Ledger, lane: int) -> None:
+def restart(rules: Rules, queue: Queue, state: State, ledger: Ledger, lane: int) -> None:
     """Close the lane's realisation, if it has one, and give it the next, if there is one."""
     bit, tally, z = 1 << lane, ledger.tally, state.z
     row = take_ticket(queue.next_row)
@@ -114,6 +114,29 @@ def _record(
     return done
 
 
+@inlined
+def take_step(system: System, rules: Rules, queue: Queue, state: State, ledger: Ledger) -> int:
+    """Advance every lane by one step, and return the lanes whose realisations have ended."""
+    tally = ledger.tally
+    fine = tally[FINE]
+    draw_normals(state.streams, state.normals)
+    heun_step(system, state, fine)
+    done = next_fine = 0
+    for node in range(len(ledger.waiting)):
+        # Written so that NaN counts as near, and so ends its realisation.
+        inside = square_radius(state.z, node) < rules.guard_square[node]
+        now_near = ~inside & ledger.waiting[node]
+        near = now_near | ledger.was_near[node]
+        if near:
+            done |= _record(system, rules, queue, state, ledger, node, near)
+            ledger.was_near[node] = now_near & ledger.waiting[node]
+            next_fine |= near
+    tally[FINE] = next_fine
+    clock = load(ledger.clock, 0) + select(fine, system.fine_step, system.step)
+    store(ledger.clock, 0, clock)
+    return done | ~(clock < rules.max_time) & tally[BUSY]
+
+
 @kernel
 def advance(
     system: System, rules: Rules, queue: Queue, state: State, ledger: Ledger, steps: int
@@ -125,23 +148,7 @@ def advance(
         if done:
             for lane in range(WIDTH):
                 if done >> lane & 1:
-                    _restart(rules, queue, state, ledger, lane)
+                    restart(rules, queue, state, ledger, lane)
         if taken == steps or not tally[BUSY]:
             return
-        fine = tally[FINE]
-        draw_normals(state.streams, state.normals)
-        heun_step(system, state, fine)
-        done = next_fine = 0
-        for node in range(len(ledger.waiting)):
-            # Written so that NaN counts as near, and so ends its realisation.
-            inside = square_radius(state.z, node) < rules.guard_square[node]
-            now_near = ~inside & ledger.waiting[node]
-            near = now_near | ledger.was_near[node]
-            if near:
-                done |= _record(system, rules, queue, state, ledger, node, near)
-                ledger.was_near[node] = now_near & ledger.waiting[node]
-                next_fine |= near
-        tally[FINE] = next_fine
-        clock = load(ledger.clock, 0) + select(fine, system.fine_step, system.step)
-        store(ledger.clock, 0, clock)
-        done |= ~(clock < rules.max_time) & tally[BUSY]
+        done = take_step(system, rules, queue, state, ledger)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from .._model.checks import Floats, real_number
-from .._model.network import Network
+from .._model.network import Network, detuning
 
 #: Above this value of beta times a node's total input weight, no step is chosen unasked.
 FASTEST_COUPLING = 2e4
@@ -47,13 +47,6 @@ def _stiffness(network: Network) -> float:
     """Return the fastest rate of decay that a path meets."""
     square = largest_square(network)
     return network.nu.max() + max(0.0, 5 * square**2 - 6 * square) + _coupling_rate(network)
-
-
-def detuning(network: Network) -> float:
-    """Return the largest difference in omega across an edge. At 0, rotation has no effect."""
-    edges = network.sparse_adjacency.tocoo()
-    gaps = abs(network.omega[edges.row] - network.omega[edges.col])
-    return float(gaps.max(initial=0)) if network.beta else 0.0
 
 
 def _round_down(step: float) -> float:

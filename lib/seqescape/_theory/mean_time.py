@@ -19,6 +19,7 @@ from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
 from .._model.checks import Floats, real_array
+from .._model.estimate import Estimate
 from .._model.node import cycle_radii
 
 _POINTS = 16
@@ -34,11 +35,11 @@ def _rule() -> tuple[Floats, Floats, Floats]:
     return (points + 1) / 2, weights / 2, partial / 2
 
 
-def _panels(nu: float, alpha: float, ends: list[float]) -> tuple[Floats, Floats]:
-    """Return Gauss points and widths of panels across which the exponent moves by 3 at most."""
+def _panels(nu: float, alpha: float, ends: list[float], move: float = 3) -> tuple[Floats, Floats]:
+    """Return Gauss points and widths of panels across which the exponent moves by `move` at most."""
     top = ends[-1]
     slope = abs(nu) + max(min(2 * top, 1), top * (top - 2))
-    count = slope * top / (3 * alpha**2) + 4
+    count = slope * top / (move * alpha**2) + 12 / move
     if count > _MOST_PANELS:
         least = alpha * math.sqrt(count / _MOST_PANELS)
         raise ValueError(f"alpha must be in ({least:.2g}, inf) for this threshold, got {alpha:g}")
@@ -52,10 +53,10 @@ def _log_integral(log_values: Floats, widths: Floats) -> float:
     return peak + math.log(np.sum(np.exp(log_values - peak) * widths * _rule()[1]))
 
 
-def _log_time(nu: float, alpha: float, threshold: float, start: float) -> float:
+def _log_time(nu: float, alpha: float, threshold: float, start: float, move: float = 3) -> float:
     if start >= threshold:
         return -math.inf
-    s, widths = _panels(nu, alpha, [start**2, threshold**2])
+    s, widths = _panels(nu, alpha, [start**2, threshold**2], move)
     exponent = s * (nu - s + s**2 / 3) / alpha**2
     lowest = exponent.min(axis=1, keepdims=True)
     scaled = np.exp(lowest - exponent) * widths
@@ -132,6 +133,13 @@ def mean_escape_time(
     array([193.02,  13.63])
     """
     return exp_or_inf(log_mean_escape_time(nu, alpha, threshold, start))
+
+
+def mean_with_error(nu: float, alpha: float, threshold: float) -> Estimate:
+    """Return the mean time from the origin. Its error is rounding plus the effect of wider panels."""
+    fine, coarse = (_log_time(nu, alpha, threshold, 0.0, move) for move in (3, 6))
+    value = float(exp_or_inf(fine))
+    return Estimate(value, value * (abs(fine - coarse) + 1e-14 * (1 + abs(fine))))
 
 
 def bounds(

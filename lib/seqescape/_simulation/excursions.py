@@ -1,0 +1,120 @@
+"""Short runs from given states, each until its score leaves a band: the kernel of splitting."""
+
+import math
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._model.checks import Floats
+from .compiled import inlined, kernel
+from .lanes import WIDTH, load, rows, select, store
+from .plan import Plan
+from .schedule import BUSY, DIVERGED, Ledger, Queue, Rules, make_ledger, restart, take_step
+from .score import Score
+from .step import State, System, make_state, square_radius
+from .step_size import unstable_message
+from .threads import SLICE
+
+
+class Ends(NamedTuple):
+    """How each excursion ended. One that escaped has inf for its score and its peak."""
+
+    states: NDArray
+    scores: NDArray
+    peaks: NDArray
+    durations: NDArray
+
+
+@inlined
+def _exchange(
+    rules: Rules, queue: Queue, state: State, ledger: Ledger, ends: Ends, marks: NDArray, lane: int
+) -> None:
+    """Write down how the lane's excursion ended, and load the next one's state."""
+    bit, row = 1 << lane, ledger.row[lane]
+    if ledger.tally[BUSY] & bit:
+        escaped = ledger.escapes_left[lane] <= 0
+        ends.scores[row] = math.inf if escaped else marks[0, lane]
+        ends.peaks[row] = math.inf if escaped else marks[1, lane]
+        ends.durations[row] = ledger.clock[0, lane]
+        for part in range(len(state.z)):
+            ends.states[row, part] = state.z[part, lane]
+    restart(rules, queue, state, ledger, lane)
+    marks[1, lane] = -math.inf
+    if ledger.tally[BUSY] & bit:
+        for part in range(len(state.z)):
+            state.z[part, lane] = ends.states[ledger.row[lane], part]
+        for node in range(len(ledger.was_near)):
+            ledger.was_near[node] |= bit
+
+
+@kernel
+def _advance(
+    system: System,
+    rules: Rules,
+    queue: Queue,
+    state: State,
+    ledger: Ledger,
+    score: Score,
+    band: tuple[float, float],
+    ends: Ends,
+    marks: NDArray,
+    steps: int,
+) -> None:
+    """Like `schedule.advance`. Row 0 of `marks` holds each lane's score, and row 1 its peak."""
+    done = 0 if ledger.tally[BUSY] else (1 << WIDTH) - 1
+    for taken in range(steps + 1):
+        if done:
+            for lane in range(WIDTH):
+                if done >> lane & 1:
+                    _exchange(rules, queue, state, ledger, ends, marks, lane)
+        if taken == steps or not ledger.tally[BUSY]:
+            return
+        done = take_step(system, rules, queue, state, ledger)
+        now = square_radius(state.z, 0) * score.slope[0] - score.offset[0]
+        for node in range(1, len(score.slope)):
+            own = square_radius(state.z, node) * score.slope[node] - score.offset[node]
+            now = select(own > now, own, now)
+        store(marks, 0, now)
+        store(marks, 1, select(now > load(marks, 1), now, load(marks, 1)))
+        done |= ((now < band[0]) | (now > band[1])) & ledger.tally[BUSY]
+
+
+class Excursions:
+    """Runs batches of excursions on one thread, each with noise that no other has had."""
+
+    def __init__(self, plan: Plan, score: Score, key: NDArray) -> None:
+        self._plan, self._score, self._key, self._used = plan, score, key, 0
+        self.work = 0.0
+
+    def run(
+        self, states: Floats, scores: Floats, low: float, high: float, max_time: float = math.inf
+    ) -> Generator[None, None, Ends]:
+        """Run from `states` until the score is outside (low, high), yielding between slices.
+
+        A state whose score is already outside stays as it is.
+        """
+        plan, size = self._plan, self._plan.network.size
+        result = Ends(states.copy(), scores.copy(), scores.copy(), np.zeros(len(states)))
+        inside = (scores >= low) & (scores <= high) & np.isfinite(scores)
+        ends = Ends(*(part[inside] for part in result))
+        count = len(ends.scores)
+        queue = Queue(self._key, self._used, np.zeros(1, np.int64), np.empty((count, size)))
+        self._used += count
+        state, ledger, marks = make_state(size), make_ledger(size), rows(2)
+        rules, steps = plan.rules._replace(max_time=max_time), SLICE / (WIDTH * plan.step_cost)
+        band = float(low), float(high)
+        while count:
+            _advance(
+                plan.system, rules, queue, state, ledger, self._score, band, ends, marks, math.ceil(steps)
+            )
+            if ledger.tally[DIVERGED]:
+                raise ValueError(unstable_message(plan.network, plan.system.step))
+            yield
+            if not ledger.tally[BUSY]:
+                break
+        for whole, part in zip(result, ends, strict=True):
+            whole[inside] = part
+        self.work += ends.durations.sum() / plan.system.step * plan.step_cost
+        return result

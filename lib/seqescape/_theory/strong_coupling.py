@@ -1,0 +1,45 @@
+r"""The limit of strong coupling on any graph with one source component.
+
+The nodes then move as one. Weighted by the left null vector w of the Laplacian, their mean feels no
+coupling, and is a single node with :math:`\nu = \sum w_i \nu_i` and
+:math:`\alpha^2 = \sum w_i^2 \alpha_i^2`.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+from .._model.network import Network, checked_network
+from .mean_time import mean_escape_time
+
+
+def strong_coupling_time(network: Network, threshold: float | None = 0.5) -> float:
+    """Return the limit of T^{1|0} as beta grows without bound. The network's own beta is not used.
+
+    Raises
+    ------
+    ValueError
+        If more than one group of nodes is driven by no other. Such groups never synchronise.
+
+    Examples
+    --------
+    >>> round(se.strong_coupling_time(se.Network([[0, 1], [0, 0]])), 2)
+    193.02
+    """
+    edges = checked_network(network).sparse_adjacency.tocoo()
+    _, group = csgraph.connected_components(edges, connection="strong")
+    sources = np.setdiff1d(group, group[edges.col[group[edges.row] != group[edges.col]]])
+    if len(sources) > 1:
+        names = [network.labels[np.argmax(group == source)] for source in sources[:5]]
+        raise ValueError(
+            f"network must have one source component, but has {len(sources)}, which hold the nodes "
+            f"{sorted(names)}. They stay independent however strong the coupling. Use simulate"
+        )
+    members = np.flatnonzero(group == sources[0])
+    weights = np.ones(len(members))
+    if len(members) > 1:
+        inner = sparse.csc_array(network.laplacian[members][:, members].T)
+        weights[1:] = linalg.spsolve(inner[1:, 1:], -inner[1:, [0]].toarray().ravel())
+    weights /= weights.sum()
+    nu, alpha = weights @ network.nu[members], np.linalg.norm(weights * network.alpha[members])
+    return float(mean_escape_time(nu, alpha, threshold))
