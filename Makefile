@@ -4,7 +4,7 @@ READY := .venv/.ready
 # Every page is executed afresh, and any warning fails the build.
 BUILD := PATH="$(CURDIR)/$(BIN):$$PATH" SEQESCAPE_PROGRESS=0 jupyter-book build . -W --keep-going --all
 
-.PHONY: book test references lint bench bias lab lock clean
+.PHONY: book test references lint bench bias coverage lab lock clean
 
 book: $(READY)
 	$(BUILD)
@@ -27,6 +27,9 @@ bench: $(READY)
 
 bias: $(READY)
 	$(BIN)/python benchmarks/bias.py
+
+coverage: $(READY)
+	$(BIN)/python benchmarks/splitting.py
 
 lab: $(READY)
 	$(BIN)/jupyter lab book

@@ -7,6 +7,7 @@ realisation it took, and the mean |z|^2 at its end, which shows that it solved t
 import contextlib
 import tempfile
 from collections.abc import Callable
+from typing import Any
 
 import numba
 import numpy as np
@@ -25,7 +26,9 @@ def _drift(a: float, b: float, c: float, d: float) -> tuple[float, float, float,
 
 
 @numba.njit(fastmath=True)
-def scalar_loop(rng: np.random.Generator, h: float, most: int, threshold: float) -> tuple[int, float]:
+def scalar_loop(
+    rng: np.random.Generator, h: float, most: int, threshold: float
+) -> tuple[int, float]:
     """Run one pair until a node passes `threshold`; return the steps taken and the mean |z|^2."""
     a = b = c = d = 0.0
     kick, steps = ALPHA * np.sqrt(h), 0
@@ -76,15 +79,17 @@ def with_diffrax(h: float, steps: int) -> Job:
 
     jax.config.update("jax_enable_x64", True)
 
-    def drift(t: float, y: jax.Array, _: None) -> jax.Array:
+    def drift(t: Any, y: jax.Array, _: Any) -> jax.Array:
         z = y.reshape(2, 2)
         square = (z * z).sum(axis=1, keepdims=True)
         return ((square * (2 - square) - NU) * z + BETA * (z[::-1] - z)).ravel()
 
     def solve(key: jax.Array) -> jax.Array:
         path = diffrax.UnsafeBrownianPath((4,), key)
-        noise = diffrax.ControlTerm(lambda *_: lineax.DiagonalLinearOperator(jnp.full(4, ALPHA)), path)
-        terms = diffrax.MultiTerm(diffrax.ODETerm(drift), noise)
+        noise = diffrax.ControlTerm(
+            lambda *_: lineax.DiagonalLinearOperator(jnp.full(4, ALPHA)), path
+        )
+        terms: Any = diffrax.MultiTerm(diffrax.ODETerm(drift), noise)
         return diffrax.diffeqsolve(
             terms, diffrax.Heun(), 0, steps * h, h, jnp.zeros(4), adjoint=diffrax.ForwardMode()
         ).ys

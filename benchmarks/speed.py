@@ -8,6 +8,7 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import peers
@@ -25,7 +26,7 @@ def row(*cells: str) -> None:
     print("|", " | ".join(cells), "|", flush=True)
 
 
-def best(job: Callable, clock: Callable[[], float] = time.process_time) -> tuple[float, object]:
+def best(job: Callable, clock: Callable[[], float] = time.process_time) -> tuple[float, Any]:
     """Return the least time that `job` takes, and its result. The first call warms it up."""
     times, result = [], job()
     for _ in range(5):
@@ -59,7 +60,13 @@ def two_nodes(h: float = 0.01, steps: int = 1000) -> None:
     ]:
         theirs = peer_step(peer(h, steps), PAIR, h, steps)
         ratio = f"{theirs / ours:.1f}"
-        row(f"Two nodes, a step, against {name}", f"{ours:.2f} ns", f"{theirs:.0f} ns", ratio, target)
+        row(
+            f"Two nodes, a step, against {name}",
+            f"{ours:.2f} ns",
+            f"{theirs:.0f} ns",
+            ratio,
+            target,
+        )
     streams, normals, repeats = rows(4, np.uint64), rows(4), 5_000_000
     draws = 1e9 * best(lambda: draw_block(seed_key(1), 0, streams, normals, repeats))[0]
     draws /= WIDTH * repeats
@@ -69,7 +76,8 @@ def two_nodes(h: float = 0.01, steps: int = 1000) -> None:
 
 def one_per_cent() -> None:
     ours, _ = best(lambda: se.simulate(PAIR, relative_error=0.01, stop_after=1, workers=1))
-    rng, times, start = np.random.default_rng(1), [], time.process_time()
+    times: list[float] = []
+    rng, start = np.random.default_rng(1), time.process_time()
     while len(times) < 400 or np.std(times) / np.sqrt(len(times)) > 0.01 * np.mean(times):
         times += [1e-3 * peers.scalar_loop(rng, 1e-3, 2**62, 0.5)[0] for _ in range(100)]
     theirs = time.process_time() - start
@@ -79,9 +87,16 @@ def one_per_cent() -> None:
 
 def threads() -> None:
     one, two = (
-        best(lambda n=n: se.simulate(PAIR, 100_000, workers=n), time.perf_counter)[0] for n in (1, 2)
+        best(lambda n=n: se.simulate(PAIR, 100_000, workers=n), time.perf_counter)[0]
+        for n in (1, 2)
     )
-    row("Two threads against one, wall time", f"{two:.2f} s", f"{one:.2f} s", f"{one / two:.2f}", "1.8")
+    row(
+        "Two threads against one, wall time",
+        f"{two:.2f} s",
+        f"{one:.2f} s",
+        f"{one / two:.2f}",
+        "1.8",
+    )
 
 
 def dense(h: float = 0.05, steps: int = 200) -> None:
@@ -95,12 +110,22 @@ def dense(h: float = 0.05, steps: int = 200) -> None:
     work = "90 nodes with half of all edges, a step, against NumPy on BLAS"
     row(work, f"{ours:.0f} ns", f"{theirs:.0f} ns", f"{theirs / ours:.1f}", "3")
     seconds, _ = best(lambda: se.simulate(network, 2000), time.perf_counter)
-    row("That network, 2000 realisations to the last escape, wall time", f"{seconds:.1f} s", "", "", "20 s")
+    row(
+        "That network, 2000 realisations to the last escape, wall time",
+        f"{seconds:.1f} s",
+        "",
+        "",
+        "20 s",
+    )
 
 
 def start_up() -> None:
-    program = "import seqescape as se; se.simulate(se.Network([[0, 1], [1, 0]]), 100).passage_time(1)"
-    seconds, _ = best(lambda: subprocess.check_call([sys.executable, "-c", program]), time.perf_counter)
+    program = (
+        "import seqescape as se; se.simulate(se.Network([[0, 1], [1, 0]]), 100).passage_time(1)"
+    )
+    seconds, _ = best(
+        lambda: subprocess.check_call([sys.executable, "-c", program]), time.perf_counter
+    )
     row("Start Python, import and run, wall time", f"{seconds:.2f} s", "", "", "2 s")
 
 
@@ -109,14 +134,21 @@ def scaling() -> None:
     row("Nodes", "Edges", "Time per step, per node or edge", "Peak memory, per node or edge")
     row(*["---"] * 4)
     for size in 100, 1000, 10_000, 100_000:
-        network = se.Network(sparse.random_array((size, size), density=10 / size, rng=1), beta=0.002)
+        network = se.Network(
+            sparse.random_array((size, size), density=10 / size, rng=1), beta=0.002
+        )
         parts = size + network.sparse_adjacency.nnz
         nanoseconds = our_step(network, 32, 0.1, max_time=min(200, 1e6 / size))
         tracemalloc.start()
         se.simulate(network.replace(), 32, max_time=10, workers=1)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        row(str(size), str(parts - size), f"{nanoseconds / parts:.2f} ns", f"{peak / parts:.0f} bytes")
+        row(
+            str(size),
+            str(parts - size),
+            f"{nanoseconds / parts:.2f} ns",
+            f"{peak / parts:.0f} bytes",
+        )
 
 
 if __name__ == "__main__":

@@ -12,6 +12,6 @@ from ._simulation.splitting import rare_escape_time as rare_escape_time
 from ._theory.exact import exact_first_probabilities as exact_first_probabilities
 from ._theory.exact import exact_passage_time as exact_passage_time
 from ._theory.eyring_kramers import eyring_kramers_time as eyring_kramers_time
-from ._theory.strong_coupling import strong_coupling_time as strong_coupling_time
 from ._theory.mean_time import mean_escape_time as mean_escape_time
+from ._theory.strong_coupling import strong_coupling_time as strong_coupling_time
 from ._version import __version__ as __version__

@@ -23,12 +23,16 @@ def batches(run, size):
 @pytest.mark.parametrize("size", [40, 400])
 def test_the_interval_of_a_mean_covers(size):
     run = se.simulate(se.Network(ALONE, alpha=0.06), 4000 * size)
-    covered([one.passage_time(1) for one in batches(run, size)], se.mean_escape_time(0.2, 0.06, 0.5))
+    covered(
+        [one.passage_time(1) for one in batches(run, size)], se.mean_escape_time(0.2, 0.06, 0.5)
+    )
 
 
 def test_the_interval_covers_after_a_relative_error():
     node = se.Network(ALONE, alpha=0.1)
-    means = [se.simulate(node, seed=seed, relative_error=0.02).passage_time(1) for seed in range(600)]
+    means = [
+        se.simulate(node, seed=seed, relative_error=0.02).passage_time(1) for seed in range(600)
+    ]
     covered(means, se.mean_escape_time(0.2, 0.1, 0.5))
 
 

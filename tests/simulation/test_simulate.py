@@ -22,7 +22,9 @@ AWKWARD = se.Network(CHAIN, alpha=0.1, beta=3, omega=[0, 1, 2])  # two steps, an
 def test_workers_and_length_change_no_bit(network):
     longest = se.simulate(network, 700, workers=1).times
     for count, workers in (700, 2), (700, 7), (1, 3), (33, 2):
-        np.testing.assert_array_equal(se.simulate(network, count, workers=workers).times, longest[:count])
+        np.testing.assert_array_equal(
+            se.simulate(network, count, workers=workers).times, longest[:count]
+        )
 
 
 def test_neighbouring_seeds_share_no_path():
@@ -84,8 +86,14 @@ def test_ten_thousand_nodes_need_no_dense_array():
 @pytest.mark.skipif(os.uname().machine != "x86_64", reason="names x86 processors")
 def test_processors_without_avx512(processor, tmp_path):
     program = f"import seqescape as se; se.simulate(se.Network({TWO_WAY}), 20000).times.tofile('t')"
-    features = {"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
-    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=os.environ | features, check=True)
+    features = {
+        "NUMBA_CPU_NAME": processor,
+        "NUMBA_CPU_FEATURES": "",
+        "NUMBA_CACHE_DIR": str(tmp_path),
+    }
+    subprocess.run(
+        [sys.executable, "-c", program], cwd=tmp_path, env=os.environ | features, check=True
+    )
     times = np.fromfile(tmp_path / "t").reshape(-1, 2)
     first = times.min(axis=1)
     agrees(se.Estimate(first.mean(), first.std() / np.sqrt(len(first))), FIRST[0.01])
@@ -93,7 +101,9 @@ def test_processors_without_avx512(processor, tmp_path):
 
 
 def test_ctrl_c_stops_a_run_that_shows_its_progress():
-    program = "import seqescape as se; se.simulate(se.Network([[0]], alpha=0.03), 10**7, progress=True)"
+    program = (
+        "import seqescape as se; se.simulate(se.Network([[0]], alpha=0.03), 10**7, progress=True)"
+    )
     with subprocess.Popen([sys.executable, "-c", program], stderr=subprocess.PIPE) as process:
         try:
             assert b"/10000000" in process.stderr.read(70)

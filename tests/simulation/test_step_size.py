@@ -62,7 +62,10 @@ def test_the_tiny_second_gap_at_strong_coupling_needs_the_fine_step():
 def test_a_hub_with_large_weights_leaves_its_driver_alone():
     run = se.simulate(se.Network(2000 * np.array(ONE_WAY), alpha=0.15, beta=0.1), 20_000)
     driver = run.times[:, 0]
-    agrees(se.Estimate(driver.mean(), driver.std() / np.sqrt(len(driver))), se.mean_escape_time(0.2, 0.15, 0.5))
+    agrees(
+        se.Estimate(driver.mean(), driver.std() / np.sqrt(len(driver))),
+        se.mean_escape_time(0.2, 0.15, 0.5),
+    )
 
 
 def test_far_detuned_neighbours_only_damp_each_other():

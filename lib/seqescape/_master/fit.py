@@ -103,7 +103,9 @@ class MasterFit:
 
     def likeliest_orders(self, count: int = 5) -> dict[tuple[int, ...], Estimate]:
         """Return the `count` likeliest complete orders, with their probabilities."""
-        return {order: self.order_probability(order) for order in self.equation.likeliest_orders(count)}
+        return {
+            order: self.order_probability(order) for order in self.equation.likeliest_orders(count)
+        }
 
     def goodness(self, tolerance: float = 0.1) -> Goodness:
         """Judge whether the waits have no memory, to within `tolerance` in probability."""
@@ -123,7 +125,9 @@ class MasterFit:
             verdict = "holds"
         p_values = np.where(np.isnan(counts), 1, [test.pvalue for test in tests])[judged]
         errors = 0.5 / np.sqrt(counts)
-        return Goodness(verdict, Estimate(distances, errors), min(1.0, float(stages * p_values.min())))
+        return Goodness(
+            verdict, Estimate(distances, errors), min(1.0, float(stages * p_values.min()))
+        )
 
     def _uniforms(self, stage: int) -> NDArray:
         """Return the waits of one stage, mapped so that a master equation makes them uniform."""

@@ -12,8 +12,8 @@ from .compiled import inlined, kernel
 from .lanes import WIDTH, load, rows, select, store
 from .plan import Plan
 from .schedule import BUSY, DIVERGED, Ledger, Queue, Rules, make_ledger, restart, take_step
-from .score import Score
-from .step import State, System, make_state, square_radius
+from .score import Score, score_of
+from .step import State, System, make_state
 from .step_size import unstable_message
 from .threads import SLICE
 
@@ -72,10 +72,7 @@ def _advance(
         if taken == steps or not ledger.tally[BUSY]:
             return
         done = take_step(system, rules, queue, state, ledger)
-        now = square_radius(state.z, 0) * score.slope[0] - score.offset[0]
-        for node in range(1, len(score.slope)):
-            own = square_radius(state.z, node) * score.slope[node] - score.offset[node]
-            now = select(own > now, own, now)
+        now = score_of(score, state.z)
         store(marks, 0, now)
         store(marks, 1, select(now > load(marks, 1), now, load(marks, 1)))
         done |= ((now < band[0]) | (now > band[1])) & ledger.tally[BUSY]
@@ -107,7 +104,16 @@ class Excursions:
         band = float(low), float(high)
         while count:
             _advance(
-                plan.system, rules, queue, state, ledger, self._score, band, ends, marks, math.ceil(steps)
+                plan.system,
+                rules,
+                queue,
+                state,
+                ledger,
+                self._score,
+                band,
+                ends,
+                marks,
+                math.ceil(steps),
             )
             if ledger.tally[DIVERGED]:
                 raise ValueError(unstable_message(plan.network, plan.system.step))

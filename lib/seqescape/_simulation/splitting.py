@@ -56,7 +56,8 @@ class _Replica:
 
     def _cycles(self, floor: float, first: float) -> Generator[None, None, tuple[Ends, float]]:
         """Return settled states that have just passed the first level, and a cycle's mean length."""
-        (states, scores), lengths = self._origin, []
+        states, scores = self._origin
+        lengths: list[float] = []
         while len(lengths) < 6 or sum(lengths) < self._settling:
             up = yield from self.excursions.run(states, scores, -math.inf, first)
             down = yield from self.excursions.run(up.states, up.scores, floor, math.inf)
@@ -66,13 +67,17 @@ class _Replica:
             lengths.append(up.durations.mean() + down.durations.mean())
         return up, float(np.mean(lengths[-2:]))
 
-    def _climb(self, start: Ends, floor: float, level: float) -> Generator[None, None, tuple[Ends, float]]:
+    def _climb(
+        self, start: Ends, floor: float, level: float
+    ) -> Generator[None, None, tuple[Ends, float]]:
         """Return a full population cloned from the paths that reach `level`, and their share."""
         ends = yield from self.excursions.run(start.states, start.scores, floor, level)
         winners, count = np.flatnonzero(ends.scores >= level), len(ends.scores)
         if not winners.size:
             return ends, 0.0
-        picks = winners[((np.arange(count) + self._rng.random()) * winners.size // count).astype(int)]
+        picks = winners[
+            ((np.arange(count) + self._rng.random()) * winners.size // count).astype(int)
+        ]
         return Ends(*(part[picks] for part in ends)), winners.size / count
 
     def build_ladder(self, found: list[Ladder]) -> Iterator[None]:
@@ -86,7 +91,9 @@ class _Replica:
         while ladder.levels[-1] < math.inf:
             if len(ladder.levels) * -math.log(_KEPT) > _LONGEST_LOG:
                 raise ValueError(_TOO_LONG)
-            trial = yield from self.excursions.run(population.states, population.scores, floor, math.inf)
+            trial = yield from self.excursions.run(
+                population.states, population.scores, floor, math.inf
+            )
             ladder.levels.append(np.quantile(trial.peaks, 1 - _KEPT, method="higher"))
             population, _ = yield from self._climb(population, floor, ladder.levels[-1])
         found.append(ladder)
@@ -125,7 +132,7 @@ def rare_escape_time(
     threshold: ArrayLike | None = 0.5,
     seed: int = 1,
     *,
-    relative_error: float = 0.02,
+    relative_error: float = 0.04,
     workers: int | None = None,
     progress: bool | None = None,
 ) -> Estimate:
@@ -147,7 +154,10 @@ def rare_escape_time(
     True
     """
     plan = make_plan(network, threshold, seed, stop_after=1)
-    relative_error, threads = real_number("relative_error", relative_error, 0, 1), worker_count(workers)
+    relative_error, threads = (
+        real_number("relative_error", relative_error, 0, 1),
+        worker_count(workers),
+    )
     if network.size > _MOST_NODES:
         raise ValueError(f"network must have at most {_MOST_NODES} nodes, got {network.size}")
     require_noise(plan)

@@ -44,7 +44,9 @@ def _variance(up: Floats, down: Floats) -> float:
     mean = variance = total = 0.0
     for u, d in zip(up.tolist(), down.tolist(), strict=True):
         below, mean = mean, (1 + d * mean) / u
-        variance = 1 / (u * (u + d)) + d / u * variance + d / (u + d) * (below + mean) * (below + mean)
+        variance = (
+            1 / (u * (u + d)) + d / u * variance + d / (u + d) * (below + mean) * (below + mean)
+        )
         total += variance
     return total
 
@@ -56,12 +58,14 @@ def escape_variance(nu: float, alpha: float, threshold: float | None = None) -> 
     --------
     >>> variance = se.one_node.escape_variance(0.2, 0.05, threshold=0.5)
     >>> round(variance.value**0.5, 1)
-    182.0
+    182.4
     """
     spacings, chains = _chains(nu, alpha, threshold)
     logs = [math.log(_variance(*chain)) for chain in chains]
     if math.inf in logs:
-        raise ValueError(f"alpha = {alpha:g} is too small: the variance is beyond the largest float")
+        raise ValueError(
+            f"alpha = {alpha:g} is too small: the variance is beyond the largest float"
+        )
     log = extrapolate(spacings, logs)
     return Estimate(math.exp(log.value), float(math.exp(log.value) * log.error))
 
@@ -93,9 +97,11 @@ def escape_distribution(
     Examples
     --------
     >>> se.one_node.escape_distribution([5, 50, 500], 0.2, 0.05, threshold=0.5).value.round(3)
-    array([0.   , 0.193, 0.932])
+    array([0.   , 0.194, 0.932])
     """
     t = real_array("t", t, 0, ends="[)")
     spacings, chains = _chains(nu, alpha, threshold)
-    found = extrapolate(spacings, [_escaped_by(t.ravel(), *chain).reshape(t.shape) for chain in chains])
+    found = extrapolate(
+        spacings, [_escaped_by(t.ravel(), *chain).reshape(t.shape) for chain in chains]
+    )
     return Estimate(np.clip(found.value, 0, 1), found.error)

@@ -62,7 +62,9 @@ def _refined(pair: Pair, whole: bool) -> Estimate:
     fields, solutions = 3 if whole else 2, []
     for count, level in enumerate(levels, start=1):
         with np.errstate(all="ignore"):  # a failed solve leaves NaN, which is refused below
-            solutions.append(np.log(solve_pair(pair, make_grid(pair, level, whole), whole)[:fields]))
+            solutions.append(
+                np.log(solve_pair(pair, make_grid(pair, level, whole), whole)[:fields])
+            )
         if count >= 3:
             logs = extrapolate([1 / done for done in levels[:count]], solutions)
             value = np.exp(logs.value)

@@ -16,6 +16,7 @@ import math
 import warnings
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from .._model.checks import Floats, real_array
@@ -53,18 +54,22 @@ def _require_gradient_system(network: Network) -> None:
 
 
 def _quartic_width(
-    x: Floats, others: Floats, curvatures: Floats, modes: Floats, mode: int, epsilon: float
+    x: Floats,
+    others: Floats,
+    curvatures: Floats,
+    modes: Floats,
+    mode: int,
+    stiff: NDArray,
+    epsilon: float,
 ) -> float:
     """Return the integral of exp(-rise / epsilon) across the pass, along one soft mode.
 
-    The rise is taken to fourth order, with the other modes following. Where gates lie close, each
+    The rise is taken to fourth order, with the `stiff` modes following. Where gates lie close, each
     counts only the points nearest to it. At a pitchfork this is the law of Berglund and Gentz.
     """
     v, third = modes[:, mode], x * (20 * x**2 - 12)
-    forces = np.delete(modes.T @ (third * v**2) / 2, mode)
-    rest = np.delete(curvatures, mode)
-    rest = np.copysign(np.maximum(abs(rest), 0.1 * abs(curvatures[0])), rest)
-    quartic = np.sum((60 * x**2 - 12) * v**4) / 24 - np.sum(forces**2 / rest) / 2
+    forces = modes[:, stiff].T @ (third * v**2) / 2
+    quartic = np.sum((60 * x**2 - 12) * v**4) / 24 - np.sum(forces**2 / curvatures[stiff]) / 2
     rise = np.polynomial.Polynomial([0, 0, curvatures[mode] / 2, third @ v**3 / 6, quartic])
     offsets, width = others - x, 0.0
     for side in 1, -1:
@@ -80,9 +85,9 @@ def _log_rate(linear: Floats, x: Floats, others: Floats, epsilon: float) -> tupl
     well = np.linalg.eigvalsh(linear)
     curvatures, modes = np.linalg.eigh(radial_hessian(linear, x))
     stable = np.maximum(curvatures[1:], 1e-300)
-    degenerate = False
-    for index in np.flatnonzero(stable < _STIFF * well[0]):
-        width = _quartic_width(x, others, curvatures, modes, index + 1, epsilon)
+    degenerate, stiff = False, np.append(True, stable >= _STIFF * well[0])
+    for index in np.flatnonzero(~stiff[1:]).tolist():
+        width = _quartic_width(x, others, curvatures, modes, index + 1, stiff, epsilon)
         effective = 2 * np.pi * epsilon / width**2  # the curvature of a Gaussian pass as wide
         share = min(1.0, (_STIFF - stable[index] / well[0]) / (_STIFF - _SOFT))
         degenerate |= share > 0.5 and not 0.7 < stable[index] / effective < 1.4

@@ -44,15 +44,19 @@ def _density(pair: Pair, node: Node, radius: Floats, whole: bool) -> Floats:
     """Return the points per unit radius, in proportion."""
 
     def bump(centre: float, width: float) -> Floats:
-        return sum(np.exp(-(((radius + side * centre) / width) ** 2)) for side in (-1, 1))
+        return np.exp(-(((radius - centre) / width) ** 2)) + np.exp(
+            -(((radius + centre) / width) ** 2)
+        )
 
     stiffness = 2 * abs(node.nu) + 0.5 * sum(other.pull for other in pair.nodes)
-    gate, cycle = cycle_radii(np.clip(node.nu, 0.01, 0.99))
+    gate, cycle = map(float, cycle_radii(np.clip(node.nu, 0.01, 0.99)))
     noise = min(other.alpha for other in pair.nodes)
     reach = min(node.threshold, gate + 4 * node.alpha) + 0.15
     density = 12 + 1.8 * math.sqrt(stiffness + 0.2) / noise / np.sqrt(1 + (radius / reach) ** 8)
     if whole:
-        density += 2 * bump(node.threshold, 0.13) / noise + 1.8 * bump(cycle, 2 * node.alpha) / node.alpha
+        density += (
+            2 * bump(node.threshold, 0.13) / noise + 1.8 * bump(cycle, 2 * node.alpha) / node.alpha
+        )
     return density
 
 
@@ -66,9 +70,13 @@ def make_grid(pair: Pair, level: int, whole: bool) -> Grid:
         top = max(node.threshold, 1.1 * math.sqrt(1 + math.sqrt(1 - min(node.nu, 1))) + node.alpha)
         fine = np.linspace(0, top + 0.05 if whole else node.threshold, 2001)
         density = _density(pair, node, fine, whole)
-        coarsest = max(np.trapezoid(density * (fine <= node.threshold), fine), 11)
+        coarsest = max(float(np.trapezoid(density * (fine <= node.threshold), fine)), 11)
         # An odd multiple of the odd level, so that inside + 1/2 is proportional to the level.
-        axes.append(make_axis(fine, density, node.threshold, (2 * round(coarsest / 4.4 - 0.5) + 1) * level // 2))
+        axes.append(
+            make_axis(
+                fine, density, node.threshold, (2 * round(coarsest / 4.4 - 0.5) + 1) * level // 2
+            )
+        )
     # Coupling locks the phases, and the points then crowd around phi = 0.
     first, second = pair.nodes
     locking = (first.pull + second.pull) * 0.2 / (first.alpha**2 + second.alpha**2)
@@ -81,30 +89,41 @@ def make_grid(pair: Pair, level: int, whole: bool) -> Grid:
 
 def jump_rates(pair: Pair, grid: Grid, shape: tuple[int, int]) -> sparse.csr_array:
     """Return the rates from each cell (row) to its neighbours, on the first `shape` radii."""
-    radii = grid.radii[0].points[: shape[0], None, None], grid.radii[1].points[None, : shape[1], None]
+    radii = (
+        grid.radii[0].points[: shape[0], None, None],
+        grid.radii[1].points[None, : shape[1], None],
+    )
     cells = np.arange(shape[0] * shape[1] * len(grid.phases)).reshape(*shape, -1)
     jumps: list[tuple[NDArray, NDArray, Floats]] = []
 
     for index, (node, axis) in enumerate(zip(pair.nodes, grid.radii, strict=True)):
         own, other, diffusion = radii[index], radii[1 - index], node.alpha**2 / 2
-        height = potential(own, node.nu + node.pull, 0) - node.pull * own * other * np.cos(grid.phases)
+        height = potential(own, node.nu + node.pull, 0) - node.pull * own * other * np.cos(
+            grid.phases
+        )
         rise = np.moveaxis(np.diff(height, axis=index), index, -1) / diffusion
         line, edges = np.moveaxis(cells, index, -1), shape[index] - 1
-        jumps.append((line[..., :-1], line[..., 1:], diffusion * axis.up[:edges] * jump_factor(rise)))
-        jumps.append((line[..., 1:], line[..., :-1], diffusion * axis.down[:edges] * jump_factor(-rise)))
+        jumps.append(
+            (line[..., :-1], line[..., 1:], diffusion * axis.up[:edges] * jump_factor(rise))
+        )
+        jumps.append(
+            (line[..., 1:], line[..., :-1], diffusion * axis.down[:edges] * jump_factor(-rise))
+        )
 
     first, second = pair.nodes
-    diffusion = (first.alpha**2 / radii[0] ** 2 + second.alpha**2 / radii[1] ** 2) / 2
+    spread = (first.alpha**2 / radii[0] ** 2 + second.alpha**2 / radii[1] ** 2) / 2
     pull = first.pull * radii[1] / radii[0] + second.pull * radii[0] / radii[1]
     # Without detuning the solution is even in phi, and half of the circle is enough.
     here = np.arange(len(grid.phases) - (not pair.detuning))
     there = (here + 1) % len(grid.phases)
     gaps = (grid.phases[there] - grid.phases[here]) % (2 * np.pi)
-    rise = pull * (np.cos(grid.phases[here]) - np.cos(grid.phases[there])) / diffusion
+    rise = pull * (np.cos(grid.phases[here]) - np.cos(grid.phases[there])) / spread
     for start, end, sign in (here, there, 1), (there, here, -1):
         # Rotation takes central differences, which add no false diffusion around the circle.
-        flux = diffusion / gaps * jump_factor(sign * rise) + sign * pair.detuning / 2
+        flux = spread / gaps * jump_factor(sign * rise) + sign * pair.detuning / 2
         jumps.append((cells[..., start], cells[..., end], flux / grid.widths[start]))
 
-    sources, targets, rates = (np.concatenate([jump[part].ravel() for jump in jumps]) for part in range(3))
+    sources, targets, rates = (
+        np.concatenate([jump[part].ravel() for jump in jumps]) for part in range(3)
+    )
     return sparse.csr_array((rates, (sources, targets)), (cells.size, cells.size))

@@ -30,7 +30,9 @@ def _dissection(cells: NDArray) -> NDArray:
         return cells.ravel()
     cells = cells if cells.shape[0] >= cells.shape[1] else cells.swapaxes(0, 1)
     cut = len(cells) // 2
-    return np.concatenate([_dissection(cells[:cut]), _dissection(cells[cut + 1 :]), cells[cut].ravel()])
+    return np.concatenate(
+        [_dissection(cells[:cut]), _dissection(cells[cut + 1 :]), cells[cut].ravel()]
+    )
 
 
 def _solver(rates: sparse.csr_array, block: NDArray, home: int) -> Callable[[Floats], Floats]:
@@ -59,13 +61,17 @@ def _solver(rates: sparse.csr_array, block: NDArray, home: int) -> Callable[[Flo
 
 def _home(pair: Pair, grid: Grid, cells: NDArray) -> int:
     noise = min(node.alpha for node in pair.nodes)
-    i, j = (min(np.searchsorted(axis.points, noise), axis.inside // 2) for axis in grid.radii)
+    i, j = (min(int(np.searchsorted(axis.points, noise)), axis.inside // 2) for axis in grid.radii)
     return int(cells[i, j, abs(grid.phases).argmin()])
 
 
-def _stopped(pair: Pair, grid: Grid, inner: tuple[int, int]) -> tuple[sparse.csr_array, NDArray, Callable]:
+def _stopped(
+    pair: Pair, grid: Grid, inner: tuple[int, int]
+) -> tuple[sparse.csr_array, NDArray, Callable]:
     """Set up the problem on the first `inner` radii, with one more layer where there is one."""
-    first, second = (min(count + 1, len(axis.points)) for count, axis in zip(inner, grid.radii, strict=True))
+    first, second = (
+        min(count + 1, len(axis.points)) for count, axis in zip(inner, grid.radii, strict=True)
+    )
     rates = jump_rates(pair, grid, (first, second))
     cells = np.arange(rates.shape[0]).reshape(first, second, -1)
     return rates, cells, _solver(rates, cells[: inner[0], : inner[1]], _home(pair, grid, cells))
@@ -73,7 +79,9 @@ def _stopped(pair: Pair, grid: Grid, inner: tuple[int, int]) -> tuple[sparse.csr
 
 def _remaining_time(pair: Pair, grid: Grid, node: int) -> Floats:
     """Return the mean time until `node` escapes, from each state in which the other just has."""
-    first, second = (axis.inside if index == node else len(axis.points) for index, axis in enumerate(grid.radii))
+    first, second = (
+        axis.inside if index == node else len(axis.points) for index, axis in enumerate(grid.radii)
+    )
     _, cells, solve = _stopped(pair, grid, (first, second))
     times = np.moveaxis(solve(np.ones(cells.size)).reshape(cells.shape), node, 1)
     return times[grid.radii[1 - node].inside]
@@ -93,7 +101,10 @@ def solve_pair(pair: Pair, grid: Grid, whole: bool) -> Solution:
 
     second_time = np.nan
     if whole:
-        alike = pair.nodes[0] == pair.nodes[1] and not pair.detuning
+        # Swapping like nodes and mirroring the plane restores both phi and the detuning.
+        alike = pair.nodes[0] == pair.nodes[1]
         for_node_1 = _remaining_time(pair, grid, 1)
-        second_time = mean_at_exit(for_node_1, for_node_1 if alike else _remaining_time(pair, grid, 0))
+        second_time = mean_at_exit(
+            for_node_1, for_node_1 if alike else _remaining_time(pair, grid, 0)
+        )
     return Solution(from_origin(np.ones(cells.size)), mean_at_exit(1.0, 0.0), second_time)

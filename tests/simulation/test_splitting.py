@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+import seqescape as se
+from support import ALONE, CHAIN, CYCLE, TWO_WAY, agrees
+
+
+@pytest.mark.parametrize(
+    ("network", "threshold", "truth"),
+    [
+        (se.Network(ALONE, alpha=0.02), 0.5, 1.642601363e11),
+        (se.Network(ALONE, alpha=0.02, omega=20), None, se.mean_escape_time(0.2, 0.02)),
+        (se.Network(TWO_WAY, alpha=0.025, beta=0.05), 0.5, 9.91e9),
+        (se.Network(TWO_WAY, beta=1), 0.5, 6115),
+        # Followers that are held back leave the first escape to the driver.
+        (se.Network(CHAIN, alpha=0.02, beta=0.05), 0.5, 1.642601363e11),
+    ],
+    ids=["one node", "on the gate", "two-way", "strong", "chain"],
+)
+def test_reference_times(network, threshold, truth):
+    time = se.rare_escape_time(network, threshold)
+    agrees(time, truth)
+    assert time.error < 0.05 * time.value and not time.note
+
+
+def test_a_quiet_node_with_a_low_barrier_is_not_overlooked():
+    nu, alpha = [0.1, 0.4], [0.011, 0.042]
+    rates = 1 / se.mean_escape_time(nu, alpha, 0.6)
+    assert rates[0] > 3 * rates[1]
+    agrees(se.rare_escape_time(se.Network(TWO_WAY, nu, alpha, beta=0), 0.6), 1 / rates.sum())
+
+
+def test_a_directed_detuned_network_against_direct_simulation():
+    network = se.Network(CYCLE, alpha=0.045, beta=0.1, omega=[0, 0.3, -0.2])
+    direct = se.simulate(network, 20_000, stop_after=1).passage_time(1)
+    agrees(se.rare_escape_time(network), direct.value, direct.error)
+
+
+def test_common_escapes_are_simulated_directly():
+    agrees(se.rare_escape_time(se.Network(ALONE, alpha=0.1)), se.mean_escape_time(0.2, 0.1, 0.5))
+
+
+def test_the_errors_match_the_spread_between_seeds():
+    truth = se.mean_escape_time(0.2, 0.04, 0.5)
+    found = [se.rare_escape_time(se.Network(ALONE, alpha=0.04), seed=seed) for seed in range(25)]
+    scores = np.array([(time.value - truth) / time.error for time in found])
+    assert abs(scores.mean()) < 4 / 5 and 0.55 < scores.std() < 1.6
+
+
+def test_workers_change_no_bit_and_a_precision_is_met():
+    network = se.Network(ALONE, alpha=0.04)
+    one, three = (se.rare_escape_time(network, relative_error=0.003, workers=n) for n in (1, 3))
+    assert one == three and one.error <= 0.003 * one.value
+
+
+@pytest.mark.parametrize(("alpha", "message"), [(0, "never escapes"), (1e-4, "beyond 1e300")])
+def test_refusals(alpha, message):
+    with pytest.raises(ValueError, match=message):
+        se.rare_escape_time(se.Network(ALONE, alpha=alpha))

@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import integrate
+
+import seqescape as se
+from seqescape import one_node
+from seqescape._theory.pair_grid import Node, Pair, make_grid
+from seqescape._theory.pair_solver import solve_pair
+from support import ALONE, FIRST, ONE_WAY, SECOND, TRIANGLE, TWO_WAY, agrees
+
+
+@pytest.mark.parametrize("beta", FIRST)
+def test_reference_first_escapes(beta):
+    time = se.exact_passage_time(se.Network(TWO_WAY, beta=beta), 1, 0)
+    assert time.value == approx(FIRST[beta], rel=5e-4) and 0 < time.error < 1e-3 * time.value
+
+
+@pytest.mark.parametrize("beta", SECOND)
+def test_reference_second_escapes(beta):
+    time = se.exact_passage_time(se.Network(TWO_WAY, beta=beta), 2, 1)
+    agrees(time, *SECOND[beta])
+    assert time.error < 0.01 * time.value
+
+
+@pytest.mark.parametrize(("alpha", "time"), [(0.035, 1.127e5), (0.025, 9.91e9)])
+def test_reference_times_at_small_noise(alpha, time):
+    found = se.exact_passage_time(se.Network(TWO_WAY, alpha=alpha, beta=0.05), 1)
+    assert found.value == approx(time, rel=1e-3)
+
+
+def test_reference_one_way_and_detuned():
+    driven = se.Network(ONE_WAY)
+    agrees(se.exact_passage_time(driven, 1, 0), 116.3, 0.2)
+    agrees(se.exact_passage_time(driven, 2, 1), 121.4, 0.3)
+    agrees(se.exact_first_probabilities(driven), [0.578, 0.422], 0.001)
+    detuned = se.Network(TWO_WAY, beta=0.05, omega=(-0.25, 0.25))
+    agrees(se.exact_passage_time(detuned, 1, 0), 512.4, 1.1)
+    agrees(se.exact_passage_time(detuned, 2, 0), 587.7, 1.1)
+
+
+def test_the_errors_bound_the_miss_for_uncoupled_unequal_nodes():
+    nu, alpha, threshold = [0.2, 0.3], [0.05, 0.08], [0.5, 0.45]
+    t = np.linspace(0, 5000, 10_001)
+    cases = list(zip(nu, alpha, threshold, strict=True))
+    both = np.prod([1 - one_node.escape_distribution(t, *case).value for case in cases], axis=0)
+    first, network = integrate.simpson(both, x=t), se.Network(TWO_WAY, nu, alpha, beta=0)
+    for k, truth in (1, first), (2, se.mean_escape_time(nu, alpha, threshold).sum() - first):
+        found = se.exact_passage_time(network, k, 0, threshold)
+        assert abs(found.value - truth) < found.error
+
+
+@pytest.mark.parametrize(("adjacency", "alpha"), [(TWO_WAY, 0.09), (ONE_WAY, 0.07)])
+def test_the_fall_backs_of_strong_coupling_against_simulation(adjacency, alpha):
+    network = se.Network(adjacency, alpha=alpha, beta=1)
+    exact = se.exact_passage_time(network, 2, 1)
+    agrees(se.simulate(network, 1_000_000).passage_time(2, 1), exact.value, exact.error)
+
+
+def test_swapping_the_nodes_changes_nothing():
+    one, other = (
+        se.Network(np.array([[0, 1], [0.2, 0]])[::s, ::s], [0.2, 0.3][::s], 0.1, 0.1, [0, 0.5][::s])
+        for s in (1, -1)
+    )
+    assert se.exact_passage_time(one, 2, 1).value == approx(
+        se.exact_passage_time(other, 2, 1).value
+    )
+    assert se.exact_first_probabilities(one).value[::-1] == approx(
+        se.exact_first_probabilities(other).value
+    )
+
+
+def test_the_grid_converges_with_order_two():
+    pair, levels = Pair((Node(0.2, 0.05, 0.05, 0.5),) * 2, 0.0), [5, 7, 9]
+    misses = [
+        FIRST[0.05] - solve_pair(pair, make_grid(pair, n, False), False).first_time for n in levels
+    ]
+    assert np.polyfit(np.log(levels), np.log(misses), 1)[0] == approx(-2, abs=0.05)
+
+
+def test_one_node_is_the_quadrature():
+    time = se.exact_passage_time(se.Network(ALONE), 1, 0, threshold=None)
+    assert time.value == approx(121.638476, abs=1e-6) and 0 < time.error < 1e-9
+
+
+@pytest.mark.parametrize(
+    "case", [(0.2, 0.05, 0.5), (0.2, 0.02, None), (0.5, 0.2, 1.2), (-0.2, 0.1, 1)]
+)
+def test_the_distribution_has_the_exact_mean_and_the_variance(case):
+    mean = se.mean_escape_time(*case)
+    t = np.linspace(0, 30 * mean, 3001)
+    survival = 1 - one_node.escape_distribution(t, *case).value
+    assert integrate.simpson(survival, x=t) == approx(mean, rel=1e-5)
+    second_moment = integrate.simpson(2 * t * survival, x=t)
+    assert one_node.escape_variance(*case).value == approx(second_moment - mean**2, rel=1e-3)
+
+
+def test_the_distribution_against_simulation():
+    t = [10, 30, 100, 400]
+    run = se.simulate(se.Network(ALONE), 200_000)
+    agrees(run.distribution(t, 1), one_node.escape_distribution(t, 0.2, 0.05, 0.5).value)
+
+
+@pytest.mark.parametrize(
+    "network",
+    [
+        se.Network(TRIANGLE),
+        se.Network(TWO_WAY, beta=100),
+        se.Network(TWO_WAY, alpha=1e-4),
+        se.Network(TWO_WAY, alpha=[0, 0.05]),
+    ],
+)
+def test_past_its_range_it_names_another_method(network):
+    with pytest.raises(ValueError, match="Use simulate, or rare_escape_time"):
+        se.exact_passage_time(network, 1)

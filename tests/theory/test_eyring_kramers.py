@@ -1,0 +1,143 @@
+import itertools
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import seqescape as se
+from seqescape._theory.gates import find_gates
+from seqescape._theory.pitchfork import psi_minus, psi_plus
+from support import ALONE, CYCLE, ONE_WAY, TRIANGLE, TWO_WAY, agrees
+
+pytestmark = pytest.mark.filterwarnings("ignore::seqescape.AccuracyWarning")
+FORK = 2 * np.sqrt(0.8) * (1 - np.sqrt(0.8))
+
+
+def law(adjacency, **options):
+    return se.eyring_kramers_time(se.Network(adjacency, **options))
+
+
+@pytest.mark.parametrize(
+    ("alpha", "exact", "ratio"),
+    [(0.05, 373.55, 0.773), (0.035, 1.127e5, 0.927), (0.025, 9.91e9, 0.964)],
+)
+def test_reference_ratios(alpha, exact, ratio):
+    assert law(TWO_WAY, alpha=alpha, beta=0.05) / exact == approx(ratio, abs=1e-3)
+
+
+def test_the_error_for_one_node_falls_as_alpha_squared():
+    alphas = np.array([0.02, 0.01, 0.005])
+    misses = 1 - np.array([law(ALONE, alpha=a) for a in alphas]) / se.mean_escape_time(
+        0.2, alphas, 0.5
+    )
+    assert np.polyfit(np.log(alphas), np.log(misses), 1)[0] == approx(2, abs=0.1)
+
+
+def test_rates_of_uncoupled_nodes_add():
+    nus = np.linspace(0.2, 0.21, 20)
+    rate = sum(1 / law(ALONE, nu=nu, alpha=0.02) for nu in nus)
+    assert law(np.zeros((20, 20)), nu=nus, alpha=0.02) == approx(1 / rate)
+
+
+def test_strongly_coupled_nodes_are_one_quieter_node():
+    assert law(1 - np.eye(20), alpha=0.1, beta=1e4) == approx(
+        law(ALONE, alpha=0.1 / 20**0.5), rel=1e-3
+    )
+
+
+def test_it_is_continuous_through_the_pitchfork():
+    shifts = np.geomspace(1e-9, 1e-5, 9)
+    values = [law(TWO_WAY, beta=FORK + shift) for shift in (*-shifts, 0, *shifts)]
+    assert values == approx([values[9]] * 19, rel=1e-3)
+    pair = se.Network(TWO_WAY, alpha=0.025, beta=FORK)
+    assert se.eyring_kramers_time(pair) == approx(se.exact_passage_time(pair, 1).value, rel=0.05)
+
+
+@pytest.mark.parametrize("gamma", [-2, -0.5, 0.5, 2])
+def test_near_the_pitchfork_it_is_the_law_of_berglund_and_gentz(gamma):
+    alpha, gate = 0.006, se.one_node.cycle_radii(0.2)[0]
+    height, second, third, fourth = (se.one_node.potential(gate, 0.2, 0, n) for n in (0, 2, 3, 4))
+    quartic = fourth / 48 - third**2 / (16 * second)
+    scale, epsilon = alpha * np.sqrt(quartic), alpha**2 / 2
+    beta = FORK + gamma * scale / (2 if gamma > 0 else 4)
+    psi, drop = (psi_plus(gamma), 0) if gamma > 0 else (psi_minus(-gamma), gamma**2 / 32)
+    prefactor = gate * np.sqrt(-second / (np.pi * epsilon * 2 * beta)) * 0.2 * (0.2 + 2 * beta)
+    rate = prefactor * psi / np.sqrt(scale * (1 + abs(gamma))) * np.exp(drop - 2 * height / epsilon)
+    assert law(TWO_WAY, alpha=alpha, beta=beta) * rate == approx(1, rel=0.04)
+
+
+def test_the_gates_of_three_nodes():
+    counts = [
+        len(find_gates(0.2 * np.eye(3) + beta * (3 * np.eye(3) - 1))) for beta in (0, 0.1, 0.3)
+    ]
+    assert counts == [3, 3, 1]
+
+
+def test_an_irregular_network_against_splitting_and_relabelled():
+    rng = np.random.default_rng(1)
+    weights = np.triu(rng.random((8, 8)) * (rng.random((8, 8)) < 0.5), 1)
+    weights, nu, new = weights + weights.T, rng.uniform(0.18, 0.22, 8), rng.permutation(8)
+    time = law(weights, nu=nu, alpha=0.022, beta=0.03)
+    assert time == approx(
+        se.rare_escape_time(se.Network(weights, nu, 0.022, 0.03), 0.6).value, rel=0.1
+    )
+    assert law(weights[np.ix_(new, new)], nu=nu[new], alpha=0.022, beta=0.03) == approx(time)
+
+
+def test_warnings(recwarn):
+    law(TWO_WAY, alpha=0.025, beta=0.05)
+    assert not recwarn
+    with pytest.warns(se.AccuracyWarning, match="too low"):
+        law(TWO_WAY, alpha=0.1)
+    for adjacency, beta in (TWO_WAY, FORK), (TRIANGLE, 2 * FORK / 3 + 0.003):
+        with pytest.warns(se.AccuracyWarning, match="degenerate"):
+            assert 0 < law(adjacency, alpha=0.03, beta=beta) < np.inf
+
+
+@pytest.mark.parametrize(
+    ("adjacency", "options", "message"),
+    [
+        (ONE_WAY, {}, "not symmetric"),
+        (TWO_WAY, {"omega": [0, 1]}, "differ in omega"),
+        (TWO_WAY, {"alpha": [0.05, 0.04]}, "differ in alpha"),
+        (TWO_WAY, {"nu": 1.2}, r"nu must be in \(0, 1\)"),
+        (np.zeros((201, 201)), {}, "at most 200"),
+    ],
+)
+def test_refusals(adjacency, options, message):
+    with pytest.raises(ValueError, match=message):
+        law(adjacency, **options)
+
+
+@pytest.mark.parametrize(
+    ("adjacency", "time"),
+    [
+        ([[0, 1, 1], [0, 0, 0], [0, 0, 0]], 28.60),
+        ([[0, 1, 1], [0, 0, 1], [1, 0, 0]], 122.17),
+        (CYCLE, 159.63),
+    ],
+)
+def test_reference_strong_coupling_times(adjacency, time):
+    assert se.strong_coupling_time(se.Network(adjacency, nu=0.1)) == approx(time, abs=0.005)
+
+
+def test_strong_coupling_on_all_thirteen_graphs():
+    shapes = set()
+    for bits in itertools.product([0, 1], repeat=6):
+        matrix = np.zeros((3, 3), int)
+        matrix[~np.eye(3, dtype=bool)] = bits
+        if (matrix + matrix.T).any(axis=0).all():
+            shapes.add(
+                min(tuple(matrix[np.ix_(p, p)].flat) for p in itertools.permutations(range(3)))
+            )
+    assert len(shapes) == 13
+    for seed, shape in enumerate(sorted(shapes)):
+        network = se.Network(
+            np.reshape(shape, (3, 3)), [0.08, 0.1, 0.12], [0.07, 0.06, 0.05], beta=100
+        )
+        if np.sum(network.adjacency.sum(axis=0) == 0) == 2:
+            with pytest.raises(ValueError, match="one source component, but has 2"):
+                se.strong_coupling_time(network)
+        else:
+            seen = se.simulate(network, 3000, seed=seed, stop_after=1).passage_time(1)
+            agrees(seen, se.strong_coupling_time(network))
