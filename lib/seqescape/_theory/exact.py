@@ -6,20 +6,21 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model.checks import passage_indices
+from .._model.checks import Floats, passage_indices
 from .._model.estimate import Estimate
 from .._model.network import Network, checked_network, detuning, thresholds
 from .mean_time import mean_with_error
-from .pair_grid import Node, Pair, make_grid
+from .pair_grid import Grid, Node, Pair, make_grid
 from .pair_solver import solve_pair
 from .radial_chain import extrapolate
 
 _LEVELS = 5, 7, 9, 11, 13, 15
 #: A bound on cells times points in phi, which the factors' memory follows: 3 GB and half a minute.
-_MOST_WORK = 2.6e6
+_MOST_WORK = 2.2e6
 # Relative errors of the fields of a `Solution`: refinement stops at the first, and an answer that
 # cannot be brought under the second is refused.
 _WANTED = np.array([3e-4, 3e-3, 3e-3])
+_LEAST = np.array([1e-5, 1e-4, 2e-4])  # what the extrapolation can overlook
 _TOLERATED = np.array([1e-2, 3e-2, 3e-2])
 _OTHER_METHODS = "Use simulate, or rare_escape_time if the first escape is too rare for that"
 
@@ -47,6 +48,21 @@ def _affordable(pair: Pair, level: int, whole: bool) -> bool:
     return max(inside * total[::-1]) * len(grid.phases) ** 2 <= _MOST_WORK
 
 
+def _logarithms(pair: Pair, grid: Grid, whole: bool) -> Floats:
+    with np.errstate(all="ignore"):  # a failed solve leaves NaN, which is refused later
+        return np.log(solve_pair(pair, grid, whole)[: 3 if whole else 2])
+
+
+def _phase_correction(pair: Pair, whole: bool, usual: Floats) -> tuple[Floats, Floats]:
+    """Return what more points in phi change on the coarsest grid, and how sure that change is."""
+    finer = usual
+    for around in 19, 27:
+        before, finer = finer, _logarithms(pair, make_grid(pair, _LEVELS[0], whole, around), whole)
+        if np.all(abs(finer - before) < _WANTED[: len(usual)]):
+            break
+    return finer - usual, abs(finer - before) + abs(finer - usual) / 2
+
+
 @lru_cache(maxsize=256)
 def _refined(pair: Pair, whole: bool) -> Estimate:
     """Return the fields of a `Solution`, extrapolated to zero spacing."""
@@ -60,18 +76,18 @@ def _refined(pair: Pair, whole: bool) -> Estimate:
             + _OTHER_METHODS
         )
     fields, solutions = 3 if whole else 2, []
+    shift = doubt = np.zeros(fields)
     for count, level in enumerate(levels, start=1):
-        with np.errstate(all="ignore"):  # a failed solve leaves NaN, which is refused below
-            solutions.append(
-                np.log(solve_pair(pair, make_grid(pair, level, whole), whole)[:fields])
-            )
+        solutions.append(_logarithms(pair, make_grid(pair, level, whole), whole))
+        if count == 1 and pair.detuning:
+            shift, doubt = _phase_correction(pair, whole, solutions[0])
         if count >= 3:
             logs = extrapolate([1 / done for done in levels[:count]], solutions)
-            value = np.exp(logs.value)
+            value = np.exp(logs.value + shift)
             scale = np.where(np.arange(fields) == 1, 1, value)  # a chance's error is absolute
-            error = value * (logs.error + 1e-5)
+            error = value * (logs.error + doubt + _LEAST[:fields])
             error[2:] += 1e-13 * value[2:] ** 2  # rounding, which a long second wait magnifies
-            if np.all(error <= _WANTED[:fields] * scale):
+            if np.all(error <= _WANTED[:fields] * scale + value * doubt):
                 break
     if not np.all(error <= _TOLERATED[:fields] * scale):
         raise ValueError(f"the finest affordable grid does not settle the answer. {_OTHER_METHODS}")
@@ -107,7 +123,7 @@ def exact_passage_time(
     ------
     ValueError
         For more than two nodes, or where the grid would be too large: at alpha = 0.05, for beta
-        above about 3.
+        above about 5, or sooner if the nodes differ in omega.
 
     Examples
     --------

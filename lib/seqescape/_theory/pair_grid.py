@@ -60,10 +60,11 @@ def _density(pair: Pair, node: Node, radius: Floats, whole: bool) -> Floats:
     return density
 
 
-def make_grid(pair: Pair, level: int, whole: bool) -> Grid:
+def make_grid(pair: Pair, level: int, whole: bool, around: int = 13) -> Grid:
     """Return the grid of an odd `level`, whose spacing is proportional to 1 / level.
 
-    Unless `whole`, it ends at the thresholds, which is enough for the first escape.
+    Unless `whole`, it ends at the thresholds, which is enough for the first escape. A detuned
+    pair has the odd number `around` of points in phi, at every level.
     """
     axes = []
     for node in pair.nodes:
@@ -81,10 +82,24 @@ def make_grid(pair: Pair, level: int, whole: bool) -> Grid:
     first, second = pair.nodes
     locking = (first.pull + second.pull) * 0.2 / (first.alpha**2 + second.alpha**2)
     locking /= 1 + (pair.detuning / (first.pull + second.pull + 1e-300)) ** 2 * math.sqrt(locking)
-    squeeze, spacing = 1 / math.sqrt(1 + locking / 5), math.pi / level
-    halves = spacing / 2 * (np.arange(-level if pair.detuning else 0, level) + 0.5)
+    squeeze = 1 / math.sqrt(1 + locking / 5)
+    count, span = (around, 2 * math.pi) if pair.detuning else (level, math.pi)
+    spacing = span / count
+    halves = (math.pi - span + spacing * (np.arange(count) + 0.5)) / 2
     widths = spacing * squeeze / (np.cos(halves) ** 2 + (squeeze * np.sin(halves)) ** 2)
     return Grid((axes[0], axes[1]), 2 * np.arctan(squeeze * np.tan(halves)), widths)
+
+
+def _turning(cells: NDArray, grid: Grid, spread: Floats, speed: Floats) -> tuple[NDArray, ...]:
+    """Return the terms in phi by Fourier differentiation, as jumps whose rates may be negative.
+
+    A slipping phase travels far between kicks, and differences of neighbours would distort it.
+    """
+    count = len(grid.phases)
+    waves = np.fft.fft(np.eye(count), axis=0) * 1j * np.fft.fftfreq(count, 1 / count)[:, None]
+    slope = np.fft.ifft(waves, axis=0).real * (2 * np.pi / count) / grid.widths[:, None]
+    rates = (spread[..., None] * (slope @ slope) + speed[..., None] * slope) * (1 - np.eye(count))
+    return np.broadcast_arrays(cells[..., None], cells[..., None, :], rates)
 
 
 def jump_rates(pair: Pair, grid: Grid, shape: tuple[int, int]) -> sparse.csr_array:
@@ -113,15 +128,13 @@ def jump_rates(pair: Pair, grid: Grid, shape: tuple[int, int]) -> sparse.csr_arr
     first, second = pair.nodes
     spread = (first.alpha**2 / radii[0] ** 2 + second.alpha**2 / radii[1] ** 2) / 2
     pull = first.pull * radii[1] / radii[0] + second.pull * radii[0] / radii[1]
-    # Without detuning the solution is even in phi, and half of the circle is enough.
-    here = np.arange(len(grid.phases) - (not pair.detuning))
-    there = (here + 1) % len(grid.phases)
-    gaps = (grid.phases[there] - grid.phases[here]) % (2 * np.pi)
-    rise = pull * (np.cos(grid.phases[here]) - np.cos(grid.phases[there])) / spread
-    for start, end, sign in (here, there, 1), (there, here, -1):
-        # Rotation takes central differences, which add no false diffusion around the circle.
-        flux = spread / gaps * jump_factor(sign * rise) + sign * pair.detuning / 2
-        jumps.append((cells[..., start], cells[..., end], flux / grid.widths[start]))
+    if pair.detuning:
+        jumps.append(_turning(cells, grid, spread, pair.detuning - pull * np.sin(grid.phases)))
+    else:  # the solution is even in phi, and half of the circle is enough
+        rise = -pull * np.diff(np.cos(grid.phases)) / spread
+        flux, lower, upper = spread / np.diff(grid.phases), cells[..., :-1], cells[..., 1:]
+        jumps.append((lower, upper, flux * jump_factor(rise) / grid.widths[:-1]))
+        jumps.append((upper, lower, flux * jump_factor(-rise) / grid.widths[1:]))
 
     sources, targets, rates = (
         np.concatenate([jump[part].ravel() for jump in jumps]) for part in range(3)
