@@ -44,5 +44,5 @@ clean:
 
 $(READY): pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[book,test]"
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[book,dask,test]"
 	touch $@

@@ -1,5 +1,7 @@
 """What the docstrings' examples and the property-based tests share."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import settings
@@ -11,5 +13,7 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
-def _example_names(doctest_namespace):
-    doctest_namespace.update(np=np, se=se)
+def _example_names(request, doctest_namespace):
+    doctest_namespace.update(np=np, se=se, Path=Path)
+    if isinstance(request.node, pytest.DoctestItem):  # examples write files
+        request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))

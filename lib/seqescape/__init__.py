@@ -3,7 +3,7 @@
 The public names are listed in ``__init__.pyi`` and load on first use, so that a short simulation
 does not wait for the plotting and file libraries. Imports run one way::
 
-    _model -> _simulation | _theory | _master -> _files, _plots -> _cli
+    _model -> _simulation | _theory | _master -> _studies -> _files, _plots -> _cli
 """
 
 import lazy_loader

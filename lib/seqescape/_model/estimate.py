@@ -1,6 +1,7 @@
 """A number together with its error: the answer of every method that is not a closed formula."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any, Generic, TypeVar
@@ -100,3 +101,21 @@ def sample_mean(samples: Floats, note: str = "") -> Estimate:
     if samples.ndim == 1:
         return Estimate(float(mean), float(error), note, count, float(skewness))
     return Estimate(mean, error, note, count, skewness)
+
+
+def stacked(estimates: Sequence[Estimate]) -> Estimate:
+    """Return single estimates as one array, with the first of their notes."""
+    value, error, skewness = np.array([(e.value, e.error, e.skewness) for e in estimates]).T
+    notes = [f"entry {index}: {e.note}" for index, e in enumerate(estimates) if e.note]
+    note = notes[0] + f" (and {len(notes) - 1} more)" * (len(notes) > 1) if notes else ""
+    return Estimate(value, error, note, min(e.samples or 0 for e in estimates) or None, skewness)
+
+
+def frame(name: str, index: Sequence | Floats, columns: dict[str, Estimate]) -> Any:
+    """Return a pandas frame with a column of values and one of errors for each estimate."""
+    import pandas
+
+    data = {}
+    for title, estimate in columns.items():
+        data[title], data[f"{title}_error"] = estimate.value, estimate.error
+    return pandas.DataFrame(data, pandas.Index(list(index), name=name))

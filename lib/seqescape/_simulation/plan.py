@@ -23,6 +23,11 @@ class Plan:
     rules: Rules
 
     @property
+    def most_realisations(self) -> int:
+        """How many realisations' escape times fit in 4 GiB."""
+        return 2**29 // self.network.size
+
+    @property
     def step_cost(self) -> float:
         """The work in one step of one realisation, in units of one uncoupled node."""
         return self.network.size + len(self.system.weight) / 8

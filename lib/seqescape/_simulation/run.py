@@ -3,15 +3,24 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._model.checks import Floats, passage_indices, real_array, real_number
-from .._model.estimate import Estimate, sample_mean
+from .._model.estimate import Estimate, frame, sample_mean
 from .._model.network import Network
 from . import censored
 from .tails import fall_back_note, heavy_tail_note
+
+if TYPE_CHECKING:
+    import pandas
+
+
+def escaped_share(times: Floats, horizon: float) -> Floats:
+    """Return, for each realisation, the share of the time to `horizon` that a node spends escaped."""
+    return 1 - np.minimum(times, horizon).mean(axis=1) / horizon
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -96,7 +105,9 @@ class Run:
             If a realisation was stopped before its k-th escape.
         """
         samples = self.passage_samples(k, l)
-        self._require_finished(samples, f"escape {k}")
+        self._require_finished(
+            samples, f"escape {k}", "use survival(), restricted_mean() or tail_mean()"
+        )
         mean = sample_mean(samples, heavy_tail_note(samples))
         if l and not mean.note:
             first = self._time_of(1).mean()
@@ -127,6 +138,60 @@ class Run:
         """Return T^{k|l} on the assumption that unfinished waits have an exponential tail."""
         return censored.tail_mean(self._waits(k, l))
 
+    def node_times(self, horizon: float | None = None) -> Estimate:
+        """Return each node's mean escape time, or with a `horizon` the mean of min(time, horizon)."""
+        return sample_mean(*self._capped(horizon))
+
+    def recruitment_delays(self, horizon: float | None = None) -> Estimate:
+        """Return each node's mean lag behind the first escape. A `horizon` caps both times."""
+        times, note = self._capped(horizon)
+        return sample_mean(times - times.min(axis=1, keepdims=True), note)
+
+    def first_probabilities(self) -> Estimate:
+        """Return each node's chance of escaping first."""
+        first = self.orders[:, 0]
+        if first.max() < 0:
+            raise ValueError("no realisation reached escape 1: raise max_time")
+        note = "" if first.min() >= 0 else f"leaves out the {np.mean(first < 0):.1%} with no escape"
+        chances = sample_mean(1.0 * (first[first >= 0, None] == np.arange(self.network.size)), note)
+        # A node that never went first may still do so about once in this many realisations.
+        return replace(chances, error=np.maximum(chances.error, 1 / np.sum(first >= 0)))
+
+    def ictogenicity(self, horizon: float | None = None) -> Estimate:
+        """Return the brain network ictogenicity: 1 minus the mean of min(time, M) / M.
+
+        It is the share of the time up to the `horizon` M, by default `max_time`, that a node
+        spends escaped.
+        """
+        horizon = self.max_time if horizon is None else horizon
+        if horizon == math.inf:
+            raise ValueError("ictogenicity needs a horizon, or a run with a max_time")
+        return sample_mean(escaped_share(self._capped(horizon)[0], horizon))
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Return a row for each node: its escape time, chance of going first and recruitment delay.
+
+        If realisations are unfinished the times are capped at `max_time`, and the columns say
+        "restricted". After `stop_after` there is only the chance of going first.
+        """
+        columns = (
+            {"first_probability": self.first_probabilities()} if self.times.min() < np.inf else {}
+        )
+        if self.stop_after == self.network.size:
+            horizon, prefix = (self.max_time, "restricted_") if self.unfinished else (None, "")
+            columns[f"{prefix}escape_time"] = self.node_times(horizon)
+            columns[f"{prefix}recruitment_delay"] = self.recruitment_delays(horizon)
+        return frame("node", self.network.labels, columns)
+
+    def _capped(self, horizon: float | None) -> tuple[Floats, str]:
+        if self.stop_after < self.network.size:
+            raise ValueError(f"this needs every node's time, but stop_after = {self.stop_after}")
+        if horizon is None:
+            self._require_finished(self.times, "the last escape", "pass a horizon")
+            return self.times, ""
+        horizon = real_number("horizon", horizon, 0, self.max_time, "(]")
+        return np.minimum(self.times, horizon), f"with every time capped at {horizon:g}"
+
     def _time_of(self, k: int) -> Floats:
         return np.partition(self.times, k - 1)[:, k - 1] if k else np.zeros(len(self.times))
 
@@ -140,13 +205,13 @@ class Run:
         ended = np.isfinite(samples)
         return censored.Waits(np.where(ended, samples, self.max_time - start[begun]), ended, note)
 
-    def _require_finished(self, samples: Floats, event: str) -> None:
+    def _require_finished(self, samples: Floats, event: str, remedy: str) -> None:
         missing = int(np.isinf(samples).reshape(len(samples), -1).any(axis=1).sum())
         if missing:
             raise ValueError(
                 f"{missing} of {len(samples)} realisations are unfinished: max_time = "
                 f"{self.max_time:g} came before {event}, and a mean of the rest would be too short. "
-                "Raise max_time, or use survival(), restricted_mean() or tail_mean()"
+                f"Raise max_time, or {remedy}"
             )
 
     def __repr__(self) -> str:

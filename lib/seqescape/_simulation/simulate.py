@@ -1,6 +1,7 @@
 """`simulate`: an ensemble of a given size, or grown to a given precision."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._model.checks import Floats, passage_indices, real_number, whole_number
 from .._model.network import Network
 from .._version import __version__
-from .ensemble import escape_times
+from .dispatch import cut, piece_size, run_pieces
 from .plan import Plan, make_plan
 from .progress import progress_bar
 from .run import Run
@@ -16,7 +17,6 @@ from .threads import worker_count
 
 _DEFAULT_REALISATIONS = 2000
 _PILOT = 400
-_MOST_VALUES = 2**29  # 4 GiB of escape times
 
 
 def simulate(
@@ -32,6 +32,7 @@ def simulate(
     relative_error: float | None = None,
     passage: tuple[int, int] | None = None,
     progress: bool | None = None,
+    client: Any = None,
 ) -> Run:
     """Start every node at the origin, many times over, and record when each first escapes.
 
@@ -58,6 +59,8 @@ def simulate(
         The T^{k|l} that `relative_error` is for. By default, both the first and the last escape.
     progress : bool, optional
         Whether to draw a bar after the first second. By default, in a terminal and in Jupyter.
+    client : dask.distributed.Client, optional
+        Run on this cluster, with the same bits.
 
     Returns
     -------
@@ -76,7 +79,7 @@ def simulate(
     True
     """
     plan = make_plan(network, threshold, seed, step, max_time, stop_after)
-    threads, most = worker_count(workers), _MOST_VALUES // network.size
+    threads, most = worker_count(workers), plan.most_realisations
     if relative_error is None:
         if passage is not None:
             raise ValueError("passage says what relative_error is for, and needs relative_error")
@@ -92,8 +95,9 @@ def simulate(
     with progress_bar(wanted, "run", progress) as bar:
         while len(times) < wanted:
             bar.total = wanted
-            more = escape_times(plan, range(len(times), wanted), threads, bar.update)
-            times = np.concatenate([times, more]) if len(times) else more
+            pieces = cut(1, range(len(times), wanted), piece_size(1, wanted - len(times), client))
+            done = dict(run_pieces([plan], pieces, threads, client, bar.update))
+            times = np.concatenate([times, *(done[piece] for piece in pieces)])
             if relative_error is not None:
                 wanted = _needed(make_run(plan, times), passages, relative_error, most)
     return make_run(plan, times)

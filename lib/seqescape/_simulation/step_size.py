@@ -62,8 +62,8 @@ def automatic_steps(network: Network, threshold: Floats) -> tuple[float, float]:
         raise ValueError(
             f"beta times the total input weight of node {network.labels[rates.argmax()]!r} is "
             f"{rates.max():.3g}, above {FASTEST_COUPLING:g}, so the steps would be too short for "
-            "a run to end. Normalise the weights (normalise='max' in read_graph, --normalise max "
-            "on the command line) or lower beta"
+            "a run to end. Normalise the weights (normalise='max' when reading the file) "
+            "or lower beta"
         )
     coupling, gap = _coupling_rate(network) + _TINY, detuning(network) + _TINY
     coarse = min(

@@ -109,7 +109,7 @@ def jump_rates(pair: Pair, grid: Grid, shape: tuple[int, int]) -> sparse.csr_arr
         grid.radii[1].points[None, : shape[1], None],
     )
     cells = np.arange(shape[0] * shape[1] * len(grid.phases)).reshape(*shape, -1)
-    jumps: list[tuple[NDArray, NDArray, Floats]] = []
+    jumps: list[tuple[NDArray, ...]] = []
 
     for index, (node, axis) in enumerate(zip(pair.nodes, grid.radii, strict=True)):
         own, other, diffusion = radii[index], radii[1 - index], node.alpha**2 / 2

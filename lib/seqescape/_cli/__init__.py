@@ -1,0 +1,1 @@
+"""The ``seqescape`` command."""

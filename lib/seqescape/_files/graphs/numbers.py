@@ -1,0 +1,70 @@
+"""Numbers as people and spreadsheets write them, with either decimal mark."""
+
+import math
+import re
+from collections.abc import Iterable
+
+_MISSING = {"", "-", "--", "\u2013", "\u2014", "?", "na", "nan", "n/a", "#n/a", "null", "none"}
+_WORDS = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf, "true": 1.0, "false": 0.0}
+
+
+def _pattern(decimal: str, grouping: str) -> re.Pattern:
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{grouping}'\u2019\u202f ]\d{{3}})+"
+    return re.compile(
+        rf"[-+\u2212]?(?:(?:{whole})(?:{decimal}\d*)?|{decimal}\d+)(?:[eE][-+]?\d+)?", re.A
+    )
+
+
+_PATTERNS = {".": _pattern(r"\.", ","), ",": _pattern(",", ".")}
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell is empty or says that it has no value."""
+    return cell.casefold() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number under either decimal mark."""
+    return any(p.fullmatch(cell) for p in _PATTERNS.values()) or cell.casefold() in _WORDS
+
+
+def whole_value(cell: str) -> int | None:
+    """Return the integer that a cell such as 7, 7.0 or 7.000e+00 holds, if it holds one."""
+    if not re.fullmatch(r"-?\d{1,15}([.,]0{1,2}|[.,]0{4,}|\.\d+[eE]\+?\d\d?)?", cell, re.ASCII):
+        return None
+    value = float(cell.replace(",", "."))
+    return int(value) if value.is_integer() else None
+
+
+def _value(cell: str, mark: str) -> float | None:
+    if not _PATTERNS[mark].fullmatch(cell):
+        return _WORDS.get(cell.casefold())
+    return float(re.sub(rf"[^-+\deE{mark}]", "", cell.replace("\u2212", "-")).replace(",", "."))
+
+
+def number_values(cells: Iterable[str], delimiter: str, decimal: str | None) -> dict[str, float]:
+    """Return the value of each distinct cell that is a number, and NaN for each missing one.
+
+    A cell like 1,234 is read by the mark that the other cells use, or failing that by the delimiter.
+    """
+    values, unsure, marks = {}, {}, set()
+    for cell in dict.fromkeys(cells):
+        readings = {mark: _value(cell, mark) for mark in decimal or ".,"}
+        found = {mark: value for mark, value in readings.items() if value is not None}
+        if len(set(found.values())) > 1:
+            unsure[cell] = found
+        elif found:
+            values[cell] = next(iter(found.values()))
+            marks |= set(found) if len(found) == 1 else set()
+        elif is_missing(cell):
+            values[cell] = math.nan
+    for cell, found in unsure.items():
+        usual = "," if delimiter == ";" else "."
+        choices = marks or {usual} & set(cell)
+        if len(choices) != 1:
+            raise ValueError(
+                f"{cell!r} may be {found['.']:g} or {found[',']:g}. Name the decimal mark, with "
+                "decimal='.' or decimal=','"
+            )
+        values[cell] = found[next(iter(choices))]
+    return values

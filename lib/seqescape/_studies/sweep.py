@@ -1,0 +1,116 @@
+"""One simulation for each value of a parameter."""
+
+import math
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._model.checks import Floats, real_array
+from .._model.estimate import Estimate, frame, stacked
+from .._model.network import Network, checked_network
+from .._simulation.plan import make_plan
+from .._simulation.run import Run
+from .._simulation.simulate import make_run
+from .batch import Means, run_batch
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sweep:
+    """The result of `sweep`.
+
+    Attributes
+    ----------
+    parameter : str
+    values : ndarray
+    runs : tuple of Run
+        One for each value.
+    """
+
+    parameter: str
+    values: Floats
+    runs: tuple[Run, ...]
+
+    def passage_time(self, k: int, l: int = 0) -> Estimate:
+        """Return T^{k|l} at each value."""
+        return stacked([run.passage_time(k, l) for run in self.runs])
+
+    def ictogenicity(self, horizon: float | None = None) -> Estimate:
+        """Return the ictogenicity at each value. The default horizon is `max_time`."""
+        return stacked([run.ictogenicity(horizon) for run in self.runs])
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Return a row for each value: the times until the first, half and all have escaped.
+
+        If any realisation is unfinished the times are capped at `max_time`, and the columns say
+        "restricted". With a `max_time` there is also the ictogenicity.
+        """
+        one, size = self.runs[0], self.runs[0].network.size
+        capped = any(run.unfinished for run in self.runs)
+        columns = {}
+        for name, k in {"first": 1, "half": math.ceil(size / 2), "all": size}.items():
+            if k <= one.stop_after and capped:
+                means = [run.restricted_mean(k, 0, one.max_time) for run in self.runs]
+                columns[f"restricted_time_to_{name}"] = stacked(means)
+            elif k <= one.stop_after:
+                columns[f"time_to_{name}"] = self.passage_time(k)
+        if one.max_time < math.inf and one.stop_after == size:
+            columns["ictogenicity"] = self.ictogenicity()
+        table = frame(self.parameter, self.values, columns)
+        return table.assign(unfinished=[run.unfinished for run in self.runs]) if capped else table
+
+    def __repr__(self) -> str:
+        span = f"{self.values.min():g} to {self.values.max():g}"
+        return f"Sweep({len(self.values)} values of {self.parameter}, from {span})"
+
+
+def sweep(
+    network: Network,
+    parameter: Literal["beta", "nu", "alpha"],
+    values: ArrayLike,
+    realisations: int = 2000,
+    threshold: ArrayLike | None = 0.5,
+    seed: int = 1,
+    *,
+    step: float | None = None,
+    max_time: float | None = None,
+    stop_after: int | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+    client: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Sweep:
+    """Simulate `network` at each of the `values` of one parameter, given to every node alike.
+
+    Every value uses the same seed, so each run is the one that `simulate` would give. Curves are
+    smoother for it, but their points are not independent.
+
+    Parameters
+    ----------
+    checkpoint : path, optional
+        A file in which finished work is kept. The same call then goes on where it was stopped.
+
+    Notes
+    -----
+    The other parameters are those of `simulate`.
+
+    Examples
+    --------
+    >>> result = se.sweep(se.Network([[0, 1], [1, 0]]), "beta", [0, 0.05], realisations=20_000)
+    >>> (result.passage_time(1).value / 100).round()
+    array([1., 4.])
+    """
+    if parameter not in {"beta", "nu", "alpha"}:
+        raise ValueError(f"parameter must be 'beta', 'nu' or 'alpha', got {parameter!r}")
+    values = real_array("values", values)
+    if np.ndim(values) != 1 or not len(values):
+        raise ValueError(f"values must be a list of at least one number, got shape {values.shape}")
+    networks = [checked_network(network).replace(**{str(parameter): value}) for value in values]
+    plans = [make_plan(each, threshold, seed, step, max_time, stop_after) for each in networks]
+    times = run_batch("sweep", plans, realisations, Means(workers, progress, client, checkpoint))
+    return Sweep(parameter, values, tuple(map(make_run, plans, times)))
