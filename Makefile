@@ -1,25 +1,48 @@
+# book/manual/install.md describes each target.
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+# Jupyter looks for its kernel on PATH.
+ACTIVE := PATH="$(CURDIR)/$(BIN):$$PATH"
 # Every page is executed afresh, and any warning fails the build.
-BUILD := PATH="$(CURDIR)/$(BIN):$$PATH" SEQESCAPE_PROGRESS=0 jupyter-book build . -W --keep-going --all
+BUILD := $(ACTIVE) SEQESCAPE_PROGRESS=0 jupyter-book build . -W --keep-going --all
+TEX := latexmk texlive-xetex texlive-latex-extra texlive-fonts-recommended fonts-freefont-otf xindy
 
-.PHONY: book test references lint bench bias coverage lab lock clean
+.PHONY: book pdf tex lab test references lint browse wheel bench bias coverage picture lock clean
 
 book: $(READY)
 	$(BUILD)
+
+pdf: tex $(READY)
+	$(BUILD) --builder latex
+	$(MAKE) -C _build/latex LATEXMKOPTS="-interaction=nonstopmode -halt-on-error -quiet"
+	@echo "The PDF is _build/latex/seqescape.pdf"
+
+tex:
+	@(command -v latexmk && command -v xelatex && command -v xindy && kpsewhich tabulary.sty && \
+		kpsewhich pzdr.tfm && fc-list | grep FreeSerif.otf) > /dev/null 2>&1 || \
+		{ echo "The PDF needs TeX. On Debian or Ubuntu: apt-get install $(TEX)" >&2; exit 1; }
+
+lab: $(READY)
+	$(ACTIVE) JUPYTER_CONFIG_PATH="$(CURDIR)/.jupyter" jupyter lab book $(LAB_OPTIONS)
 
 test: $(READY)
 	$(BIN)/pytest
 
 references: $(READY)
-	$(BIN)/python tests/notebooks/reference.py $(PAGES)
+	$(ACTIVE) python tests/notebooks/reference.py $(PAGES)
 
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	cd tests && ../$(BIN)/python -m notebooks.lint
 	$(BIN)/mypy
+
+browse: $(READY)
+	$(ACTIVE) pytest tests/browser/check_book.py
+
+wheel: $(READY)
+	.ci/wheel
 
 bench: $(READY)
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[bench]"
@@ -31,8 +54,8 @@ bias: $(READY)
 coverage: $(READY)
 	$(BIN)/python benchmarks/splitting.py
 
-lab: $(READY)
-	$(BIN)/jupyter lab book
+picture:
+	cp _build/html/$$(grep -o '_images/[0-9a-f]*\.png' _build/html/book/index.html | head -1) .github/escapes.png
 
 lock: $(READY)
 	$(BIN)/pip install --quiet uv

@@ -20,7 +20,18 @@ latex:
 sphinx:
   extra_extensions:
     - sphinx-mathjax-offline
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+  local_extensions:
+    downloads: book/_ext
   config:
+    add_module_names: false
+    autodoc_default_options: {members: true, member-order: bysource}
+    autodoc_typehints: none
+    default_role: literal
+    napoleon_use_ivar: true
+    napoleon_use_rtype: false
+    toc_object_entries_show_parents: hide
     bibtex_reference_style: author_year
     bibtex_default_style: plain
     nb_render_markdown_format: myst

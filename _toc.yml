@@ -13,13 +13,21 @@ parts:
   - caption: Beyond the paper
     numbered: 2
     chapters:
+      - file: book/beyond/explore
       - file: book/beyond/exact
       - file: book/beyond/eyring_kramers
       - file: book/beyond/rare_escapes
       - file: book/beyond/escape_orders
+      - file: book/beyond/connectome
   - caption: Manual
     chapters:
+      - file: book/manual/install
       - file: book/manual/methods
       - file: book/manual/simulator
+      - file: book/manual/files
+      - file: book/manual/command_line
+      - file: book/manual/results
+      - file: book/manual/api
       - file: book/manual/benchmarks
+      - file: book/manual/build
       - file: book/manual/references

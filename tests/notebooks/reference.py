@@ -66,7 +66,6 @@ def refresh(page):
 
 
 if __name__ == "__main__":
-    os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for path in pages():
         if path.stem in sys.argv[1:] or len(sys.argv) == 1:
             print("refreshing", path.stem, flush=True)

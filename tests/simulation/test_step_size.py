@@ -21,13 +21,13 @@ def forced(network, threshold, step, count, bridge=1.0):
 
 
 @pytest.mark.parametrize(
-    ("bridge", "steps", "count", "order"),
-    [(1.0, [0.5, 0.7, 1.0], 1_000_000, 2), (0.0, [0.025, 0.1, 0.4], 100_000, 0.5)],
+    ("bridge", "threshold", "steps", "count", "order"),
+    [(1.0, 0.5, [0.7, 1.0, 1.4], 8_000_000, 2), (0.0, None, [0.025, 0.1, 0.4], 100_000, 0.5)],
     ids=["corrected", "plain"],
 )
-def test_the_order_of_convergence(bridge, steps, count, order):
-    means = [forced(se.Network(ALONE), None, h, count, bridge).times.mean() for h in steps]
-    bias = np.array(means) / se.mean_escape_time(0.2, 0.05) - 1
+def test_the_order_of_convergence(bridge, threshold, steps, count, order):
+    means = [forced(se.Network(ALONE), threshold, h, count, bridge).times.mean() for h in steps]
+    bias = np.array(means) / se.mean_escape_time(0.2, 0.05, threshold) - 1
     assert np.polyfit(np.log(steps), np.log(bias), 1)[0] == pytest.approx(order, rel=0.25)
 
 

@@ -27,7 +27,8 @@ def _estimates(table: Any) -> list[str]:
 
 def _name_rows(ax: Axes, labels: Sequence[str]) -> None:
     """Write labels down the side as they are: a dollar sign in one starts no formula."""
-    shown = [label if len(label) <= 30 else label[:29] + "…" for label in labels]
+    shown = ["".join(c if c.isprintable() else " " for c in label) for label in labels]
+    shown = [label if len(label) <= 30 else label[:29] + "…" for label in shown]
     ax.set_yticks(range(len(shown)), shown, parse_math=False, usetex=False, fontsize=9)
     ax.set_ylim(len(shown) - 0.5, -0.5)
 

@@ -64,7 +64,7 @@ def run_pieces(
         for piece in pieces
     }
     try:
-        for future in as_completed(list(pending)):
+        for future in as_completed(list(pending), loop=client.loop):
             piece = pending.pop(future)
             yield piece, future.result()
             report(len(piece.indices))

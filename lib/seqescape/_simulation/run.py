@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 def escaped_share(times: Floats, horizon: float) -> Floats:
     """Return, for each realisation, the share of the time to `horizon` that a node spends escaped."""
-    return 1 - np.minimum(times, horizon).mean(axis=1) / horizon
+    return np.mean(1 - np.minimum(times, horizon) / horizon, axis=1)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -132,6 +132,8 @@ def read_edges(rows: list[Row], header: Header | None, delimiter: str, options: 
     rows = [row for row in rows[start:] if row.cells != names]
     if not rows:
         raise ValueError("it has a header but no edges")
+    if not names and len(rows) == 1 and len(rows[0].cells) > 3:
+        raise ValueError("it holds one row of names and no weights")
     lengths = Counter(len(row.cells) for row in rows)
     if names and names[0] and set(lengths) == {len(names) + 1} and rows[0].cells[0] in {"0", "1"}:
         names = ["", *names]  # R writes row numbers with no heading

@@ -2,7 +2,7 @@
 
 from .common import Options, Raw
 from .edge_list import find_header, read_edges
-from .matrix import find_matrix, read_matrix
+from .matrix import find_by_names, find_matrix, read_matrix
 from .numbers import is_missing, is_number, whole_value
 from .text import Row, Table
 
@@ -45,6 +45,8 @@ def read_cells(table: Table, options: Options) -> Raw:
         raise ValueError("it holds no data")
     matrix = None if options.layout == "edges" else find_matrix(rows, table.comment)
     header = None if options.layout == "matrix" else find_header(rows, table.comment)
+    if not matrix and not header and options.layout != "edges":
+        matrix = find_by_names(rows, options)
     if matrix and (options.layout or matrix.names_agree or header is None):
         body = [row.cells for row in matrix.rows]
         could_be_edges = max(map(len, body)) in {2, 3} and all(
@@ -78,9 +80,10 @@ def _why_no_matrix(rows: list[Row]) -> str:
     )
     if start is None:
         return "it holds neither a matrix of numbers nor an edge list"
-    for line, cells in rows[max(start - 1, 1) if start > 1 else start :]:
-        for column, cell in enumerate(cells[1:], start=2):
-            if not _is_numeric([cell]) and any(map(is_number, cells[1:])):
+    skip = 0 if is_number(rows[-1].cells[0]) or is_number(rows[start].cells[0]) else 1
+    for line, cells in rows[max(start - 1, 0) :]:
+        for column, cell in enumerate(cells[skip:], start=skip + 1):
+            if not _is_numeric([cell]) and sum(map(is_number, cells)) * 2 >= len(cells):
                 return f"{cell!r:.60} at line {line}, column {column} is not a number"
     body = [row for row in rows[start:] if _is_numeric(row.cells[1:])]
     width = max(len(row.cells) for row in body) - (not is_number(body[-1].cells[0]))

@@ -100,6 +100,31 @@ def find_matrix(rows: list[Row], comment: list[str]) -> Matrix | None:
     return None
 
 
+def find_by_names(rows: list[Row], options: Options) -> Matrix | None:
+    """Look for a matrix whose names are not in its first column, or that has columns to spare."""
+    last = rows[-1].cells
+    for column in [i for i, name in enumerate(last) if name and not is_number(name)][:5]:
+        name = last[column].casefold()
+        above = (i for i, row in enumerate(rows[:20]) if name in map(str.casefold, row.cells))
+        start = next(above, len(rows) - 1) + 1
+        header = rows[start - 1].cells
+        body = [
+            Row(line, cells + [""] * (len(header) + column - len(cells)))
+            for line, cells in rows[start:]
+        ]
+        side = {row.cells[column].casefold() for row in body}
+        kept = [i for i, title in enumerate(header) if title.casefold() in side and i != column]
+        numeric = (
+            is_number(row.cells[i]) or is_missing(row.cells[i]) for row in body for i in kept
+        )
+        if len(kept) == len(body) == len(side) > 1 and all(numeric):
+            if spare := [title for i, title in enumerate(header) if i not in {*kept, column}]:
+                options.notes.append(f"Left out the columns {listed(spare)}, which name no row.")
+            body = [Row(line, [cells[i] for i in (column, *kept)]) for line, cells in body]
+            return Matrix(body, [header[i] for i in kept], True)
+    return None
+
+
 def _is_title(row: Row, last: Row, header: list[str]) -> bool:
     name, short = row.cells[0], len(row.cells) <= min(2, len(last.cells) - 1)
     return (
@@ -128,13 +153,18 @@ def read_matrix(matrix: Matrix, delimiter: str, options: Options) -> Raw:
             raise ValueError(
                 f"its rows and columns must name the same nodes, unlike {listed(strays)}"
             )
+    if matrix.top and not matrix.side:
+        options.notes.append("The rows have no names, and were taken in the order of the columns.")
     if columns != sorted(columns):
         options.notes.append("Put the columns in the order of the rows, by their names.")
     raw = raw_matrix(
         np.array([[values[row[column]] for column in columns] for row in cells]), labels
     )
     entries = raw.weights
+    titles = (
+        [repr(title) for title in matrix.top] if matrix.top else range(skip + 1, size + skip + 1)
+    )
     raw.place = lambda i: (
-        f"line {matrix.rows[entries.row[i]].line}, column {columns[entries.col[i]] + skip + 1}"
+        f"line {matrix.rows[entries.row[i]].line}, column {titles[columns[entries.col[i]]]}"
     )
     return raw

@@ -17,6 +17,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_CODE_PAGES = [*(f"cp{page}" for page in range(1250, 1258)), "gb18030", "cp932", "cp949", "big5"]
 _DELIMITERS = "\t;|, "  # a tie goes to the earlier
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 _NETWORKX_DATA = re.compile(r"\{(?:.*['\"]weight['\"]: *(?:np\.\w+\()?([^,})]+).*)?\}\s*$")
@@ -51,21 +52,25 @@ def decode(data: bytes, options: Options) -> str:
             raise ValueError(
                 f"it is not {encoding} text ({problem}). Name its encoding=..."
             ) from None
-        encoding = _legacy_encoding(data)
+        encoding = _likely_encoding(data)
         text = data.decode(encoding, "replace")
         options.notes.append(f"Read as {encoding}. If the labels look wrong, name the encoding=...")
     if re.search(r"[\x00-\x08]", text.rstrip("\0")[:10_000]):
         raise ValueError(
             "it is neither text nor a known format: .npy, .npz, .mat, .xlsx or a TVB zip"
         )
-    return unicodedata.normalize("NFC", text.rstrip("\0")).translate(_INVISIBLE)
+    return text.rstrip("\0").translate(_INVISIBLE)
 
 
-def _legacy_encoding(data: bytes) -> str:
+def _likely_encoding(data: bytes) -> str:
+    sample = data.decode("utf-8", "replace")
+    if 3 * sample.count("\ufffd") <= len(sample) - len(sample.encode("ascii", "ignore")):
+        return "utf-8"  # with a stray byte
     if re.search(rb"[\x80-\xff]{3}", data):  # whole words of it: not a Western language
         from charset_normalizer import from_bytes
 
-        if best := from_bytes(b" ".join(re.findall(rb"[^\s,;\d]+", data[:100_000]))).best():
+        words = b" ".join(re.findall(rb"[^\s,;\d]+", data[:100_000]))
+        if best := from_bytes(words, cp_isolation=_CODE_PAGES).best():
             return best.encoding
     # Statistics fail on a few accents. Take the code page in which most of them are usual letters.
     odd = bytes(byte for byte in data[:100_000] if byte > 127)
@@ -78,7 +83,7 @@ def _legacy_encoding(data: bytes) -> str:
 
 def clean(cell: str) -> str:
     """Remove padding, and the marks by which spreadsheets keep a cell as text."""
-    cell = cell.replace("\xa0", " ").strip()
+    cell = unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip()
     if cell[:1] in {"=", "'"}:
         cell = re.sub(r'^="(.*)"$', r"\1", re.sub(r"^'(?=[-=+@])", "", cell))
     return cell
@@ -98,7 +103,7 @@ def _split(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
 
 def _merit(lines: list[tuple[int, str]], delimiter: str) -> int:
     """Count the lines that `delimiter` cuts into equally many cells that look whole."""
-    stronger = _DELIMITERS[: _DELIMITERS.index(delimiter)].replace("\t", "")
+    stronger = _DELIMITERS[: _DELIMITERS.index(delimiter)]
 
     def is_uncut(cell: str) -> bool:
         if is_number(cell):
@@ -155,8 +160,10 @@ def read_table(data: bytes, options: Options) -> Table:
 
 
 def _without_comments(lines: list[tuple[int, str]]) -> tuple[list, list]:
-    """Part data from comments. A name like #1 starts no comment if it also stands inside a line."""
-    marked = {line: text for line, text in lines if re.match(r"\s*(#(?!N/A)|%)", text)}
+    """Part data from comments. Neither #DIV/0! nor a name like #1 that also stands inside a line
+    starts one.
+    """
+    marked = {line: text for line, text in lines if re.match(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%)", text)}
     if marked:
         inner = {
             name for _, text in lines for name in re.findall(r"[\t;|, ]([#%][^\t;|, ]+)", text)

@@ -1,0 +1,113 @@
+import csv
+import json
+import os
+import shlex
+from pathlib import Path
+
+import pytest
+
+import seqescape as se
+from seqescape._cli.main import main
+
+LABELS = ["=A1", "$\\bad{$", "é\x1b[2J"]
+NETWORK = se.Network([[0, 2, 0], [0, 0, 1], [1, 0, 0]], alpha=0.1, labels=LABELS)
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    a, b, c = LABELS
+    Path("net.csv").write_text(f"from,to,weight\n{a},{b},2\n{b},{c},1\n{c},{a},1\n", "utf-8")
+
+    def run(line, status=0):
+        try:
+            assert main(shlex.split(line)) == status
+        except SystemExit as stop:
+            assert stop.code == status
+        return capsys.readouterr()
+
+    return run
+
+
+def test_json_is_the_librarys_answer(command):
+    out, err = command(
+        "simulate net.csv --nu 0.2 --alpha 0.1 --beta 0.01 --realisations 300 --seed 5 --json"
+    )
+    document, run = json.loads(out), se.simulate(NETWORK, 300, seed=5)
+    assert document["summary"]["time_to_half"]["value"] == run.passage_time(2).value
+    assert [row["escape_time"] for row in document["table"]] == run.node_times().value.tolist()
+    assert [row["node"] for row in document["table"]] == LABELS
+    assert "source drives the target; --direction columns turns it" in err
+
+
+@pytest.mark.parametrize(
+    ("line", "word"),
+    [
+        ("info net.csv", "out weight"),
+        ("simulate net.csv --max-time 50", "restricted escape time"),
+        ("simulate net.csv --max-time 0.5", "100.0% of the realisations are unfinished"),
+        ("simulate net.csv --stop-after 1 --relative-error 0.05", "first probability"),
+        ("simulate net.csv --realisations 1 --threshold gate", "time to all"),
+        ("sweep net.csv --over beta --values 0.001:0.1:3:log --max-time 99", "ictogenicity"),
+        ("sweep net.csv --over nu --values 0.1 0.15,0.2", "time to half"),
+        ("resect net.csv --horizon 200 --level 0.1", "not a clinical tool"),
+    ],
+)
+def test_each_command_in_each_form(command, line, word):
+    out = command(f"{line} --csv out.csv --figure out.png").out
+    assert word in out and "\x1b" not in out
+    assert Path("out.png").read_bytes().startswith(b"\x89PNG")
+    rows = list(csv.DictReader(Path("out.csv").read_text("utf-8-sig").splitlines()))
+    assert len(rows) == len(json.loads(command(f"{line} --json").out)["table"]) == 3
+    assert "sweep" in line or "'=A1" in [row["node"] for row in rows]
+
+
+def test_info_shows_a_saved_result(command):
+    shown = command("resect net.csv --horizon 99 --realisations 50 --output r.npz").out
+    assert command("info r.npz").out == shown
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "message"),
+    [
+        ("info absent.csv", 1, "absent.csv: No such file"),
+        ("info .", 1, "Is a directory"),
+        ("info half.csv", 1, "pass --direction both"),
+        ("simulate half.csv --direction rows --beta 1e9", 1, "--normalise max"),
+        ("simulate half.csv --direction rows --alpha 0", 1, "set --max-time"),
+        ("simulate half.csv --direction rows --step 5", 1, "Use --step 0.1 "),
+        (
+            "simulate net.csv --csv half.csv",
+            1,
+            "half.csv exists. Name another file, or pass --overwrite",
+        ),
+        ("simulate net.csv --csv net.csv --overwrite", 1, "named twice"),
+        ("simulate net.csv --output nowhere/r.npz", 1, "no folder nowhere"),
+        ("simulate net.csv --figure a.doc", 1, ".png"),
+        ("simulate net.csv --nu 0,2", 1, "0,2: No such file"),
+        ("resect net.csv --horizon 9 --beta 1 --level 0.5", 1, "not both"),
+        ("sweep net.csv --over beta --values 1:2", 2, "FIRST:LAST:COUNT"),
+        ("resect net.csv", 2, "--horizon"),
+        ("", 2, "COMMAND"),
+    ],
+)
+def test_an_error_is_one_line_and_loses_nothing(command, line, status, message):
+    Path("half.csv").write_text("0,1\n0,0")
+    out, err = command(line, status)
+    assert (
+        not out
+        and err.splitlines()[-1].startswith("seqescape: error:")
+        and message in err.splitlines()[-1]
+    )
+    assert (
+        sorted(os.listdir()) == ["half.csv", "net.csv"]
+        and Path("half.csv").read_text() == "0,1\n0,0"
+    )
+
+
+@pytest.mark.parametrize("name", ["info", "simulate", "sweep", "resect"])
+def test_the_example_in_the_help_runs(command, name):
+    example = (
+        command(f"{name} --help").out.split("  seqescape ")[-1].replace("brain.zip", "net.csv")
+    )
+    assert "nodes 3" in command(example.replace("--level 0.5", "--level 0.1")).out

@@ -1,0 +1,3 @@
+import seqescape
+
+assert ["seqescape", seqescape.__version__] in rows

@@ -1,0 +1,51 @@
+"""Imports run one way, and the public surface changes only on purpose."""
+
+import ast
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+import seqescape as se
+
+ROOT = Path(se.__file__).parent
+MAY_IMPORT = {
+    "_model": set(),
+    "_simulation": {"_model"},
+    "_theory": {"_model"},
+    "_master": {"_model"},
+    "_studies": {"_model", "_simulation"},
+    "_files": {"_model", "_simulation", "_studies"},
+    "_plots": {"_model", "_simulation", "_studies"},
+    "_cli": {"_model", "_simulation", "_studies", "_files", "_plots"},
+}
+
+
+def imports_of(path):
+    package = ".".join(path.parent.relative_to(ROOT.parent).parts)
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield resolve_name("." * node.level + (node.module or ""), package)
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_imports_run_one_way(layer):
+    names = {name for path in (ROOT / layer).rglob("*.py") for name in imports_of(path)}
+    inner = {name.split(".")[1] for name in names if name.startswith("seqescape.")}
+    outer = {name.split(".")[0] for name in names}
+    assert names and inner <= MAY_IMPORT[layer] | {layer, "_version"}
+    assert "sdeint" not in outer  # it is under the GPL
+    assert "matplotlib" not in outer or layer == "_plots"
+
+
+def test_the_public_names():
+    released = """
+        AccuracyWarning Estimate Graph MasterEquation Network Resection Run Sweep __version__
+        calibrate_beta exact_first_probabilities exact_passage_time eyring_kramers_time
+        fit_master_equation load mean_escape_time one_node plot rare_escape_time read_graph resect
+        sample_path save simulate strong_coupling_time sweep two_nodes
+    """
+    assert sorted(se.__all__) == released.split()
+    assert all(getattr(se, name) for name in se.__all__)
