@@ -24,12 +24,14 @@ sphinx:
     - sphinx.ext.napoleon
   local_extensions:
     downloads: book/_ext
+    docstring_maths: book/_ext
   config:
     add_module_names: false
     autodoc_default_options: {members: true, member-order: bysource}
     autodoc_typehints: none
     default_role: literal
-    napoleon_use_ivar: true
+    napoleon_custom_sections: [[Attributes, params_style]]
+    napoleon_use_param: false
     napoleon_use_rtype: false
     toc_object_entries_show_parents: hide
     bibtex_reference_style: author_year

@@ -40,6 +40,7 @@ CASES = {
     "two-way, high noise": (TWO_WAY, 0.2, 0.3, 1, 0, None),
     "two-way, stiff": (TWO_WAY, 0.2, 0.15, 100, 0, 0.8),
     "two-way, stiff, on the gate": (TWO_WAY, 0.2, 0.3, 100, 0, None),
+    "two-way, stiff, high noise": (TWO_WAY, 0.2, 0.3, 100, 0, 0.9),
     "one-way, strong": (ONE_WAY, 0.2, 0.07, 1, 0, 0.8),
     "one-way, stiff": (ONE_WAY, 0.2, 0.1, 100, 20, 0.7),
     "detuned, weak": (TWO_WAY, 0.2, 0.06, 0.05, (-0.25, 0.25), 0.5),
@@ -60,7 +61,7 @@ def run_with(case: tuple, shrink: int, realisations: int) -> se.Run:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--work", type=float, default=4e9, help="node-steps for each case")
+    parser.add_argument("--work", type=float, default=2e9, help="node-steps for each case")
     parser.add_argument("cases", nargs="*", default=CASES)
     options, failed = parser.parse_args(), False
     print(r"| Case | $\nu$ | $\alpha$ | $\beta$ | $\xi$ | Steps | First escape, % | Last gap, % |")

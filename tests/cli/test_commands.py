@@ -110,4 +110,4 @@ def test_the_example_in_the_help_runs(command, name):
     example = (
         command(f"{name} --help").out.split("  seqescape ")[-1].replace("brain.zip", "net.csv")
     )
-    assert "nodes 3" in command(example.replace("--level 0.5", "--level 0.1")).out
+    assert "nodes 3" in command(example).out

@@ -21,13 +21,17 @@ def forced(network, threshold, step, count, bridge=1.0):
 
 
 @pytest.mark.parametrize(
-    ("bridge", "threshold", "steps", "count", "order"),
-    [(1.0, 0.5, [0.7, 1.0, 1.4], 8_000_000, 2), (0.0, None, [0.025, 0.1, 0.4], 100_000, 0.5)],
+    ("bridge", "nu", "threshold", "steps", "count", "order"),
+    [
+        # With an unstable origin the times spread little, so a small bias can be measured.
+        (1.0, -0.5, 0.8, [0.14, 0.2, 0.28, 0.4], 3_000_000, 2),
+        (0.0, 0.2, None, [0.025, 0.1, 0.4], 100_000, 0.5),
+    ],
     ids=["corrected", "plain"],
 )
-def test_the_order_of_convergence(bridge, threshold, steps, count, order):
-    means = [forced(se.Network(ALONE), threshold, h, count, bridge).times.mean() for h in steps]
-    bias = np.array(means) / se.mean_escape_time(0.2, 0.05, threshold) - 1
+def test_the_order_of_convergence(bridge, nu, threshold, steps, count, order):
+    means = [forced(se.Network(ALONE, nu), threshold, h, count, bridge).times.mean() for h in steps]
+    bias = np.array(means) / se.mean_escape_time(nu, 0.05, threshold) - 1
     assert np.polyfit(np.log(steps), np.log(bias), 1)[0] == pytest.approx(order, rel=0.25)
 
 

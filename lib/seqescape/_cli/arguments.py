@@ -22,7 +22,7 @@ _COMMANDS = {
     ),
     "resect": (
         "the relative change in ictogenicity when each node is removed",
-        "brain.zip --normalise max --horizon 200 --level 0.5 --output resection.npz",
+        "brain.zip --normalise max --horizon 200 --level 0.2 --output resection.npz",
     ),
 }
 

@@ -1,7 +1,6 @@
 """The coupling strength at which a network has a given ictogenicity."""
 
-from functools import cache
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Any
 
 import numpy as np
@@ -29,7 +28,7 @@ def calibrate_beta(
 ) -> Estimate:
     """Return the least beta at which the ictogenicity up to `horizon` equals `level`.
 
-    Ictogenicity often rises and then falls with beta, so there may be a second, larger answer.
+    Ictogenicity need not be monotone in beta, so there may be a second, larger answer.
 
     Parameters
     ----------
@@ -54,22 +53,29 @@ def calibrate_beta(
     if ends.shape != (2,) or ends[0] >= ends[1]:
         raise ValueError(f"between must be a pair (low, high) with low < high, got {between!r}")
 
-    @cache
+    seen: dict[float, Estimate] = {}
+
     def measure(beta: float) -> Estimate:
-        return simulate(
-            network.replace(beta=beta), realisations, threshold, seed, max_time=horizon,
-            workers=workers, progress=progress, client=client,
-        ).ictogenicity()  # fmt: skip
+        if beta not in seen:
+            seen[beta] = simulate(
+                network.replace(beta=beta), realisations, threshold, seed, max_time=horizon,
+                workers=workers, progress=progress, client=client,
+            ).ictogenicity()  # fmt: skip
+        return seen[beta]
 
     def excess(beta: float) -> float:
         return measure(beta).value - level
 
     grid = np.union1d(ends, np.geomspace(ends[0] or ends[1] * 1e-4, ends[1], 17)).tolist()
-    bracket = next(
-        (pair for pair in pairwise(grid) if excess(pair[0]) * excess(pair[1]) <= 0), None
-    )
+
+    # Once the coupling has silenced every node, more of it only costs time.
+    def is_silenced(beta: float) -> bool:
+        return beta * strength > 0.1 and not measure(beta).value
+
+    pairs = takewhile(lambda pair: pair[0] == grid[0] or not is_silenced(pair[0]), pairwise(grid))
+    bracket = next((pair for pair in pairs if excess(pair[0]) * excess(pair[1]) <= 0), None)
     if bracket is None:
-        least, most = (pick(grid, key=excess) for pick in (min, max))
+        least, most = (pick(seen, key=excess) for pick in (min, max))
         raise ValueError(
             f"level = {level:g} is out of reach: for beta from {ends[0]:g} to {ends[1]:.3g} the "
             f"ictogenicity runs from {measure(least)} to {measure(most)}, which it has at beta = "

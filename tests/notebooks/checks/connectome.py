@@ -4,7 +4,13 @@ again = se.simulate(
     network.replace(beta=tuned.value), 4000, seed=2, max_time=horizon
 ).ictogenicity()
 agrees(again, level, resection.ictogenicity().error)
-assert 0 < swept.ictogenicity().value.argmax() < len(betas) - 1
+assert np.all(np.diff(swept.ictogenicity().value[::2]) < 0)
+assert (
+    np.corrcoef(strength, first.value)[0, 1]
+    < -0.5
+    < 0.5
+    < np.corrcoef(strength, changes.value)[0, 1]
+)
 # A region's removal, by really removing it and with other noise.
 keep = np.arange(network.size) != changes.value.argmin()
 smaller = se.Network(network.adjacency[np.ix_(keep, keep)], nu, alpha, tuned.value)

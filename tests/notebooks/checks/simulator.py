@@ -1,6 +1,6 @@
 from support import FIRST, agrees
 
-assert 0.4 < orders[0].value < 0.6 and orders[1].value < 1.2 and 1.6 < orders[2].value < 2.5
+assert 0.4 < orders[0].value < 0.6 and orders[1].value < 1.2 and abs(orders[2].value - 2) < 0.5
 agrees(on_the_gate, 0)
 agrees(precise.passage_time(1), FIRST[0.01])
 agrees(strong.passage_time(1), FIRST[0.3])

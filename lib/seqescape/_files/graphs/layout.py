@@ -43,7 +43,11 @@ def read_cells(table: Table, options: Options) -> Raw:
     rows = _without_footer(trimmed(table), options)
     if not rows:
         raise ValueError("it holds no data")
-    matrix = None if options.layout == "edges" else find_matrix(rows, table.comment)
+    matrix = (
+        None
+        if options.layout == "edges"
+        else find_matrix(rows, table.comment, table.delimiter == " ")
+    )
     header = None if options.layout == "matrix" else find_header(rows, table.comment)
     if not matrix and not header and options.layout != "edges":
         matrix = find_by_names(rows, options)

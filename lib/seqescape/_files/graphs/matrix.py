@@ -48,7 +48,7 @@ def _match(top: list[str], side: list[str]) -> list[int] | None:
     return None
 
 
-def find_matrix(rows: list[Row], comment: list[str]) -> Matrix | None:
+def find_matrix(rows: list[Row], comment: list[str], spaced: bool) -> Matrix | None:
     """Look for a square block of numbers at the end of the table."""
     start, known = len(rows), {""}
     while start:
@@ -82,6 +82,11 @@ def find_matrix(rows: list[Row], comment: list[str]) -> Matrix | None:
     ):
         return Matrix(body[1:], None, True)
     size = len(body)
+    set_apart = (
+        start and body[0].line - rows[start - 1].line > body[-1].line - body[-2 % size].line > 0
+    )
+    if spaced and (set_apart or (not is_number(side[-1]) and not set(side) & set(above))):
+        above = above if _match(above[-size:], side) else []  # a title of as many words as nodes
     top = above[-size:] if len(above) in {size, size + 1} and all(above[-size:]) else None
     if not all(is_number(name) or is_missing(name) for name in side):
         # Cells that are blank to the end of a row shorten it, as in a triangle.
@@ -108,6 +113,7 @@ def find_by_names(rows: list[Row], options: Options) -> Matrix | None:
         above = (i for i, row in enumerate(rows[:20]) if name in map(str.casefold, row.cells))
         start = next(above, len(rows) - 1) + 1
         header = rows[start - 1].cells
+        header = [""] * (len(header) == len(last) - 1 and bool(header[0])) + header  # no corner
         body = [
             Row(line, cells + [""] * (len(header) + column - len(cells)))
             for line, cells in rows[start:]

@@ -125,8 +125,9 @@ def _delimiter(lines: list[tuple[int, str]]) -> str:
     sample = lines[-30:]
     best = max(_DELIMITERS, key=lambda delimiter: _merit(sample, delimiter))
     # In "A B 0,5" the comma is the decimal mark, though it cuts every line alike.
-    data = [text.strip() for _, text in sample if "," in text]
-    if best == "," and data and all(" " in t and not re.search(r"\D,|,\D|,\d+,", t) for t in data):
+    texts = [text.strip() for _, text in sample if "," in text]
+    spaced = [text for text in texts if " " in text and not re.search(r"\D,|,\D|,\d+,", text)]
+    if best == "," and 2 * len(spaced) > len(texts):
         return " "
     return (
         best if _merit(sample, best) else next((d for d in _DELIMITERS if d in sample[-1][1]), ",")
