@@ -40,7 +40,8 @@ CASES = {
     "two-way, high noise": (TWO_WAY, 0.2, 0.3, 1, 0, None),
     "two-way, stiff": (TWO_WAY, 0.2, 0.15, 100, 0, 0.8),
     "two-way, stiff, on the gate": (TWO_WAY, 0.2, 0.3, 100, 0, None),
-    "two-way, stiff, high noise": (TWO_WAY, 0.2, 0.3, 100, 0, 0.9),
+    # An unstable origin cuts the wait short, and so leaves more work for the tiny gap.
+    "two-way, stiff, no wait": (TWO_WAY, -0.3, 0.05, 100, 0, 0.3),
     "one-way, strong": (ONE_WAY, 0.2, 0.07, 1, 0, 0.8),
     "one-way, stiff": (ONE_WAY, 0.2, 0.1, 100, 20, 0.7),
     "detuned, weak": (TWO_WAY, 0.2, 0.06, 0.05, (-0.25, 0.25), 0.5),
@@ -71,7 +72,7 @@ def main() -> int:
         pilot = run_with(case, 1, 500)
         size = pilot.network.size
         work = size * pilot.end_times.mean() / pilot.step + 2 * size / pilot.fine_step
-        count = int(min(options.work / work, 1e7))
+        count = int(min(options.work / work * (10 if "no wait" in name else 1), 1e7))
         usual, finer = run_with(case, 1, count), run_with(case, 3, count)
         cells = []
         for k in sorted({1, size}):

@@ -78,6 +78,8 @@ def test_sigkill_loses_no_finished_work(tmp_path, monkeypatch, arguments, pieces
 
 def test_a_checkpoint_serves_only_its_own_study(tmp_path):
     own, other = tmp_path / "own", tmp_path / "notes.txt"
+    with pytest.raises(ValueError, match="never escapes"):
+        se.sweep(NETWORK, "alpha", [0], 20, checkpoint=own)
     se.sweep(NETWORK, "nu", [0.1], 20, checkpoint=own)
     other.write_text("months of work")
     for path, network, seed in (

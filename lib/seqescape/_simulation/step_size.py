@@ -80,7 +80,7 @@ def automatic_steps(network: Network, threshold: Floats) -> tuple[float, float]:
         0.25 / gap,
         math.sqrt(5e-4 / (coupling * min(1.0, 2 * coupling / gap) + _TINY)) / gap,
     )
-    return _round_down(coarse), _round_down(min(coarse, 0.1 / coupling))
+    return _round_down(coarse), _round_down(min(coarse, 0.05 / coupling))
 
 
 def checked_step(network: Network, step: float) -> float:

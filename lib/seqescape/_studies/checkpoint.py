@@ -52,6 +52,9 @@ class Checkpoint:
                     "CREATE TABLE pieces (plan, start, data, PRIMARY KEY (plan, start))"
                 )
                 self._store.execute("INSERT INTO study VALUES (?)", [study])
+            # One with no finished piece has nothing to lose, as after a run that was refused.
+            empty = "NOT EXISTS (SELECT 1 FROM pieces)"
+            self._store.execute(f"UPDATE study SET fingerprint = ? WHERE {empty}", [study])
             if self._store.execute("SELECT fingerprint FROM study").fetchall() != [(study,)]:
                 raise ValueError("it is from another network, other parameters or another version")
 
