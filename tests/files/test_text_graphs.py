@@ -231,6 +231,14 @@ def test_undirected_edges(read):
         read("0,1\n2,0", direction="both")
 
 
+def test_titles_that_look_like_data(read):
+    assert read("My network\n\na b\nb c\nc a").labels == ("a", "b", "c")
+    assert "Read line 1 as an edge" in repr(read("My network\na b\nb c\nc a"))
+    for text in "2\n0 1\n2 0", "[[0, 1], [2, 0]]", "[[0. 1.]\n [2. 0.]]", "My net\n\n0 1\n2 0":
+        graph = read(text)
+        assert graph.adjacency.tolist() == [[0, 1], [2, 0]] and graph.labels == ("0", "1")
+
+
 def test_odd_names_stay_names(read):
     assert read("u,v,1\nv,u,2").labels == ("u", "v")
     assert read("from,to\n#1,=A1\n=A1,#1").adjacency.sum() == 2

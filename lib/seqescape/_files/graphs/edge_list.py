@@ -48,7 +48,7 @@ def find_header(rows: list[Row], comment: list[str]) -> Header | None:
     return None
 
 
-def _unknown_header(rows: list[Row]) -> Header:
+def _unknown_header(rows: list[Row], options: Options) -> Header:
     """Skip titles, and a header in words that we do not know: text where the data have numbers."""
     width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
     numeric = [i for i, cell in enumerate(rows[-1].cells[:width]) if is_number(cell)]
@@ -58,6 +58,12 @@ def _unknown_header(rows: list[Row]) -> Header:
         fits = len(cells) == width and not any(
             cells[i] and not is_number(cells[i]) for i in numeric
         )
+        # A title can look just like an edge, but its words name no other node.
+        if fits and len(rows) > start + 2 and all(nodes[cell] == 1 for cell in cells[:2]):
+            line, second, third = (row.line for row in rows[start : start + 3])
+            fits = bool(numeric) or second - line <= third - second
+            if fits and not numeric:
+                options.notes.append(f"Read line {line} as an edge. If it is a title, start it with #.")
         if fits or any(nodes[cell] > 1 for cell in cells[:2] if cell):
             return Header(names, start)
         names = cells if len(cells) == width else []
@@ -126,7 +132,7 @@ def _number_nodes(
 
 def read_edges(rows: list[Row], header: Header | None, delimiter: str, options: Options) -> Raw:
     """Return the edges, in the order of the rows."""
-    names, start = header or _unknown_header(rows)
+    names, start = header or _unknown_header(rows, options)
     if start > bool(names):
         options.notes.append(f"Skipped the title above line {rows[start - bool(names)].line}.")
     rows = [row for row in rows[start:] if row.cells != names]

@@ -62,6 +62,8 @@ def find_matrix(rows: list[Row], comment: list[str], spaced: bool) -> Matrix | N
     above = rows[start - 1].cells if start else comment
     while start < len(rows) - 1 and _is_title(rows[start], rows[-1], above):
         start, above = start + 1, []
+    if start < len(rows) - 2 and rows[start].cells == [str(len(rows) - start - 1)]:
+        start += 1  # the number of nodes, on a line of its own
     body = rows[start:]
     if not body:
         return None

@@ -136,7 +136,10 @@ def _delimiter(lines: list[tuple[int, str]]) -> str:
 
 def read_table(data: bytes, options: Options) -> Table:
     """Return the cells of a text file."""
-    numbered = enumerate(re.split(r"\r\n|\r|\n", decode(data, options)), start=1)
+    text = decode(data, options)
+    if re.fullmatch(r"\s*\[\s*\[[-+\d.eE,\s\[\]]*", text):  # as Python and JSON print a matrix
+        text = re.sub(r"\]\s*,?", "\n", " ".join(text.split())).replace("[", "")
+    numbered = enumerate(re.split(r"\r\n|\r|\n", text), start=1)
     lines = [(line, text) for line, text in numbered if text.strip()]
     declared = re.fullmatch(r'"?sep=(.)"?[,;]*', lines[0][1], re.IGNORECASE) if lines else None
     lines, comments = _without_comments(lines[bool(declared) :])
