@@ -98,7 +98,6 @@ def _is_saved_result(path: str) -> bool:
 
 
 def _draw(result: Any, path: str, overwrite: bool) -> None:
-    os.environ["MPLBACKEND"] = "agg"  # no window
     with writing(path, overwrite) as file:
         se.plot(result).savefig(file, format=Path(path).suffix[1:].lower(), dpi=150)
 

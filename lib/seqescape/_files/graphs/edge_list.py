@@ -63,7 +63,9 @@ def _unknown_header(rows: list[Row], options: Options) -> Header:
             line, second, third = (row.line for row in rows[start : start + 3])
             fits = bool(numeric) or second - line <= third - second
             if fits and not numeric:
-                options.notes.append(f"Read line {line} as an edge. If it is a title, start it with #.")
+                options.notes.append(
+                    f"Read line {line} as an edge. If it is a title, start it with #."
+                )
         if fits or any(nodes[cell] > 1 for cell in cells[:2] if cell):
             return Header(names, start)
         names = cells if len(cells) == width else []
