@@ -58,6 +58,10 @@ def test_manifolds_end_where_the_flow_must(beta):
         return [p.kind for p in points if np.allclose(p.radii, curve[-1], atol=1e-4)]
 
     assert all(end_of(curve) == ["sink"] for curve in unstable)
+    for curves in stable, unstable:  # the pair is symmetric, and a saddle's two halves part
+        ends = np.array([curve[-1] for curve in curves])
+        assert abs(ends[::2] - ends[1::2]).max(axis=1).min() > 0.1
+        assert np.sort(ends[:, 0]) == approx(np.sort(ends[:, 1]), abs=1e-3)
     for curve in stable:
         assert end_of(curve) == ["source"] or curve[-1].min() < 2e-3 or curve[-1].max() > 1.99
 

@@ -150,7 +150,7 @@ def flow_from_saddle(
     return integrate.solve_ivp(
         lambda _, point: sign * pair.gradient(abs(point), *parameters),
         (0, 1e5 * leaving_time),
-        saddle + 1e-6 * direction * np.copysign(side, direction[0]),
+        saddle + 1e-6 * direction * side * np.copysign(1, direction[0]),
         method="LSODA",
         events=end,
         dense_output=True,
