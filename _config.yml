@@ -13,6 +13,7 @@ parse:
   myst_enable_extensions: [colon_fence, deflist, dollarmath]
 
 latex:
+  latex_engine: xelatex
   use_jupyterbook_latex: false
   latex_documents:
     targetname: seqescape.tex
@@ -25,6 +26,8 @@ sphinx:
   local_extensions:
     downloads: book/_ext
     docstring_maths: book/_ext
+    print_edition: book/_ext
+    no_thebe: book/_ext
   config:
     add_module_names: false
     autodoc_default_options: {members: true, member-order: bysource}
@@ -36,6 +39,11 @@ sphinx:
     toc_object_entries_show_parents: hide
     bibtex_reference_style: author_year
     bibtex_default_style: plain
+    latex_domain_indices: false
+    latex_elements:
+      extraclassoptions: oneside
+      papersize: a4paper
+      tableofcontents: '\renewcommand{\contentsname}{Contents}\sphinxtableofcontents'
     nb_render_markdown_format: myst
     nb_output_stderr: error
     nb_merge_streams: true

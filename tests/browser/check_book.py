@@ -14,12 +14,10 @@ import pytest
 from nbclient import NotebookClient
 from playwright.sync_api import expect, sync_playwright
 
-from notebooks.reference import BOOK, is_notebook
+from notebooks.reference import BOOK, is_notebook, sources
 
 HTML = BOOK.parent / "_build" / "html"
-PAGES = [
-    path.relative_to(BOOK.parent).with_suffix("").as_posix() for path in sorted(BOOK.rglob("*.md"))
-]
+PAGES = [path.relative_to(BOOK.parent).with_suffix("").as_posix() for path in sources()]
 
 INSPECT = r"""() => {
   const all = (selector) => [...document.querySelectorAll(selector)], faults = [];
@@ -91,7 +89,8 @@ def visit(browser, site):
             elif damage and request.request.is_navigation_request():
                 text = (HTML / f"{name}.html").read_text(encoding="utf-8")
                 request.fulfill(
-                    body=text.replace("</h1>", f"</h1>{damage}", 1), content_type="text/html"
+                    body=text.replace("</article>", f"{damage}</article>", 1),
+                    content_type="text/html",
                 )
             else:
                 request.continue_()

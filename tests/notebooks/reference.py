@@ -28,8 +28,13 @@ def is_notebook(path):
     return path.suffix == ".md" and "```{code-cell}" in path.read_text(encoding="utf-8")
 
 
+def sources():
+    """Return every page, but not the copies that JupyterLab leaves in hidden folders."""
+    return [path for path in sorted(BOOK.rglob("*.md")) if not path.parent.name.startswith(".")]
+
+
 def pages():
-    return [path for path in sorted(BOOK.rglob("*.md")) if is_notebook(path)]
+    return list(filter(is_notebook, sources()))
 
 
 def reference_path(page):
