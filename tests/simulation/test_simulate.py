@@ -102,7 +102,9 @@ def test_processors_without_avx512(processor, tmp_path):
 
 def test_ctrl_c_stops_a_run_that_shows_its_progress():
     program = (
-        "import seqescape as se; se.simulate(se.Network([[0]], alpha=0.03), 10**7, progress=True)"
+        "import signal, seqescape as se\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it\n"
+        "se.simulate(se.Network([[0]], alpha=0.03), 10**7, progress=True)"
     )
     with subprocess.Popen([sys.executable, "-c", program], stderr=subprocess.PIPE) as process:
         try:

@@ -11,6 +11,7 @@ import pandas
 from .._model.estimate import Estimate
 from .._model.network import Network
 from .._simulation.run import Run
+from .._studies.milestones import milestones
 from .._studies.resect import Resection
 from .._studies.sweep import Sweep
 from .._version import __version__
@@ -45,20 +46,10 @@ def _settings(part: Run | Resection, realisations: int) -> dict[str, Any]:
 
 
 def _of_run(run: Run) -> Report:
-    settings, size = _settings(run, len(run.times)), run.network.size
-    summary = {}
-    counts = {"first": 1, "half": math.ceil(size / 2), "all": size}
-    if run.stop_after not in counts.values():
-        counts[str(run.stop_after)] = run.stop_after
-    for name, k in counts.items():
-        if k <= run.stop_after and np.isinf(run.passage_samples(k)).any():
-            summary[f"restricted_time_to_{name}"] = run.restricted_mean(k, 0, run.max_time)
-        elif k <= run.stop_after:
-            summary[f"time_to_{name}"] = run.passage_time(k)
+    settings = _settings(run, len(run.times))
+    summary = {name: means[0] for name, means in milestones([run]).items()}
     if run.max_time < math.inf:
         settings |= {"max_time": run.max_time, "unfinished": run.unfinished}
-        if run.stop_after == size:
-            summary["ictogenicity"] = run.ictogenicity()
     notes = []
     if run.unfinished:
         silent = np.isinf(run.times).all(axis=1).mean()

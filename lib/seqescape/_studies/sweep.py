@@ -1,6 +1,5 @@
 """One simulation for each value of a parameter."""
 
-import math
 import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
@@ -15,6 +14,7 @@ from .._simulation.plan import make_plan
 from .._simulation.run import Run
 from .._simulation.simulate import make_run
 from .batch import Means, run_batch
+from .milestones import milestones
 
 if TYPE_CHECKING:
     import pandas
@@ -47,22 +47,13 @@ class Sweep:
     def to_pandas(self) -> "pandas.DataFrame":
         """Return a row for each value: the times until the first, half and all have escaped.
 
-        If any realisation is unfinished the times are capped at `max_time`, and the columns say
+        A time that some realisation did not reach is capped at `max_time`, and its column says
         "restricted". With a `max_time` there is also the ictogenicity.
         """
-        one, size = self.runs[0], self.runs[0].network.size
-        capped = any(run.unfinished for run in self.runs)
-        columns = {}
-        for name, k in {"first": 1, "half": math.ceil(size / 2), "all": size}.items():
-            if k <= one.stop_after and capped:
-                means = [run.restricted_mean(k, 0, one.max_time) for run in self.runs]
-                columns[f"restricted_time_to_{name}"] = stacked(means)
-            elif k <= one.stop_after:
-                columns[f"time_to_{name}"] = self.passage_time(k)
-        if one.max_time < math.inf and one.stop_after == size:
-            columns["ictogenicity"] = self.ictogenicity()
+        columns = {name: stacked(means) for name, means in milestones(self.runs).items()}
         table = frame(self.parameter, self.values, columns)
-        return table.assign(unfinished=[run.unfinished for run in self.runs]) if capped else table
+        unfinished = [run.unfinished for run in self.runs]
+        return table.assign(unfinished=unfinished) if any(unfinished) else table
 
     def __repr__(self) -> str:
         span = f"{self.values.min():g} to {self.values.max():g}"
