@@ -43,6 +43,7 @@ TABLES = {
     "columns reordered": (FRAME.iloc[:, [2, 0, 3, 1]], {}, True),
     "columns in capitals": (FRAME.rename(columns=str.upper), {}, True),
     "names on the right": (FRAME.assign(region=NAMES), {"index": False}, True),
+    "names on the right, no heading": (FRAME.assign(**{"": NAMES}), {"index": False}, True),
     "a column to spare": (FRAME.assign(remark="ok"), {}, True),
     "top only": (FRAME, {"index": False}, True),
     "side only": (FRAME, {"header": False}, True),

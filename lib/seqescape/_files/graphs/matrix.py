@@ -115,7 +115,8 @@ def find_by_names(rows: list[Row], options: Options) -> Matrix | None:
         above = (i for i, row in enumerate(rows[:20]) if name in map(str.casefold, row.cells))
         start = next(above, len(rows) - 1) + 1
         header = rows[start - 1].cells
-        header = [""] * (len(header) == len(last) - 1 and bool(header[0])) + header  # no corner
+        if column == 0 and header[0] and len(header) == len(last) - 1:
+            header = ["", *header]  # no corner
         body = [
             Row(line, cells + [""] * (len(header) + column - len(cells)))
             for line, cells in rows[start:]
