@@ -88,6 +88,11 @@ def _rounded(value: float, error: float) -> str:
     return f"{value:.{decimals}f} ± {error:.{decimals}f}"
 
 
+def joined_notes(*notes: str) -> str:
+    """Return the notes that are not empty, as one."""
+    return "; ".join(filter(None, notes))
+
+
 def sample_mean(samples: Floats, note: str = "") -> Estimate:
     """Return the mean of independent, finite samples along the first axis, with its error."""
     count = len(samples)

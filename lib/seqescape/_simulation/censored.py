@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._model.checks import Floats
-from .._model.estimate import Estimate
+from .._model.estimate import Estimate, joined_notes
 
 
 class Waits(NamedTuple):
@@ -57,7 +57,7 @@ def restricted_mean(waits: Waits, horizon: float) -> Estimate:
     beyond = np.cumsum(areas[::-1])[::-1]
     note = f"the mean of min(time, {horizon:g}), a lower bound on the mean time"
     error = math.sqrt(np.sum(beyond[1:] ** 2 * terms)) if len(waits.length) > 1 else math.inf
-    return Estimate(float(beyond[0]), error, _joined(note, waits.note), len(waits.length))
+    return Estimate(float(beyond[0]), error, joined_notes(note, waits.note), len(waits.length))
 
 
 def tail_mean(waits: Waits) -> Estimate:
@@ -89,7 +89,9 @@ def tail_mean(waits: Waits) -> Estimate:
     )
     value = float(body.value + reach.value * scale)
     skewness = 2 / math.sqrt(events)
-    return Estimate(value, math.sqrt(variance), _joined(note, waits.note), int(events), skewness)
+    return Estimate(
+        value, math.sqrt(variance), joined_notes(note, waits.note), int(events), skewness
+    )
 
 
 def quantile(waits: Waits, q: Floats) -> Estimate:
@@ -110,8 +112,4 @@ def quantile(waits: Waits, q: Floats) -> Estimate:
     note = (
         "too few realisations lie beyond this quantile for its error to hold" if thin.any() else ""
     )
-    return Estimate(times[place(q)], error, _joined(note, waits.note), len(waits.length))
-
-
-def _joined(*notes: str) -> str:
-    return "; ".join(filter(None, notes))
+    return Estimate(times[place(q)], error, joined_notes(note, waits.note), len(waits.length))

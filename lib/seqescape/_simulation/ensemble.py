@@ -13,7 +13,7 @@ from .plan import Plan
 from .schedule import BUSY, DIVERGED, ESCAPES, FINISHED, Ledger, Queue, advance, make_ledger
 from .step import make_state
 from .step_size import unstable_message
-from .threads import SLICE, run_threads
+from .threads import run_threads
 
 
 def escape_times(
@@ -48,7 +48,7 @@ def escape_times(
 
 def _job(plan: Plan, queue: Queue, ledger: Ledger) -> Iterator[None]:
     state = make_state(plan.network.size)
-    steps = math.ceil(SLICE / (WIDTH * plan.step_cost))
+    steps = plan.slice_steps
     patience = Patience(plan, len(queue.times))
     while True:  # until the queue is empty, or patience is
         advance(plan.system, plan.rules, queue, state, ledger, steps)

@@ -15,7 +15,6 @@ from .schedule import BUSY, DIVERGED, Ledger, Queue, Rules, make_ledger, restart
 from .score import Score, score_of
 from .step import State, System, make_state
 from .step_size import unstable_message
-from .threads import SLICE
 
 
 class Ends(NamedTuple):
@@ -100,7 +99,7 @@ class Excursions:
         queue = Queue(self._key, self._used, np.zeros(1, np.int64), np.empty((count, size)))
         self._used += count
         state, ledger, marks = make_state(size), make_ledger(size), rows(2)
-        rules, steps = plan.rules._replace(max_time=max_time), SLICE / (WIDTH * plan.step_cost)
+        rules = plan.rules._replace(max_time=max_time)
         band = float(low), float(high)
         while count:
             _advance(
@@ -113,7 +112,7 @@ class Excursions:
                 band,
                 ends,
                 marks,
-                math.ceil(steps),
+                plan.slice_steps,
             )
             if ledger.tally[DIVERGED]:
                 raise ValueError(unstable_message(plan.network, plan.system.step))

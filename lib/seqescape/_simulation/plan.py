@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 
 from .._model.checks import real_number, whole_number
 from .._model.network import Network, checked_network, detuning, thresholds
+from .lanes import WIDTH
 from .schedule import Rules
 from .step import System, make_system
 from .step_size import automatic_steps, checked_step, guard_radius, largest_square
+from .threads import SLICE
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,11 @@ class Plan:
     def step_cost(self) -> float:
         """The work in one step of one realisation, in units of one uncoupled node."""
         return self.network.size + len(self.system.weight) / 8
+
+    @property
+    def slice_steps(self) -> int:
+        """How many steps a kernel takes before it returns to Python."""
+        return math.ceil(SLICE / (WIDTH * self.step_cost))
 
 
 def make_plan(

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._model.checks import Floats, real_number
-from .._model.estimate import Estimate, sample_mean
+from .._model.estimate import Estimate, joined_notes, sample_mean
 from .._model.network import Network
 from .excursions import Ends, Excursions
 from .generator import seed_key
@@ -194,5 +194,5 @@ def rare_escape_time(
         return run.passage_time(1)
     if excess > 1:
         short = f"the limit on work came before relative_error={relative_error:g}"
-        return replace(time, note="; ".join(filter(None, [time.note, short])))
+        return replace(time, note=joined_notes(time.note, short))
     return time
