@@ -262,6 +262,14 @@ class Network:
         return sparse.csr_array(self.beta * self.laplacian - self.gamma * self.sparse_adjacency.T)
 
     @cached_property
+    def _inputs(self) -> sparse.csr_array:
+        inputs = self.sparse_adjacency.T.tocsr()
+        inputs.data *= self.beta + (self.gamma if self.model is None else 0)
+        inputs.eliminate_zeros()
+        inputs.data.flags.writeable = False
+        return inputs
+
+    @cached_property
     def _field(self) -> "Field":
         from .equations.field import Field  # which imports SymPy
 
@@ -330,10 +338,13 @@ def field_of(network: Network) -> "Field":
 
 def input_weights(network: Network) -> sparse.csr_array:
     """Return the matrix whose [i, j] multiplies node j's state, or the coupling, in i's drift."""
-    strength = network.beta + (network.gamma if network.model is None else 0)
-    inputs = sparse.csr_array(strength * network.sparse_adjacency.T)
-    inputs.eliminate_zeros()
-    return inputs
+    return network._inputs
+
+
+def input_totals(network: Network) -> Floats:
+    """Return the sum of the adjacency's weights into each node."""
+    weights = network.sparse_adjacency
+    return np.bincount(weights.indices, weights.data, network.size).astype(float)
 
 
 def coupling_matrix(network: Network) -> sparse.csr_array:
@@ -348,5 +359,5 @@ def is_coupled(network: Network) -> bool:
 
 def detuning(network: Network) -> float:
     """Return the largest difference in omega across an edge of the paper's node."""
-    edges = input_weights(network).tocoo()
-    return float(abs(network.omega[edges.row] - network.omega[edges.col]).max(initial=0))
+    edges, omega = input_weights(network), network.omega
+    return float(abs(np.repeat(omega, np.diff(edges.indptr)) - omega[edges.indices]).max(initial=0))

@@ -131,7 +131,7 @@ def make_run(plan: Plan, times: Floats) -> Run:
 
 
 def _passages(passage: tuple[int, int] | None, last: int) -> list[tuple[int, int]]:
-    return [(1, 0), (last, 0)] if passage is None else [checked_passage(passage, last)]
+    return sorted({(1, 0), (last, 0)}) if passage is None else [checked_passage(passage, last)]
 
 
 def checked_passage(passage: tuple[int, int], last: int) -> tuple[int, int]:
@@ -155,4 +155,6 @@ def _needed(run: Run, passages: list[tuple[int, int]], relative_error: float, mo
             f"and at most {most} fit in 4 GiB: ask for a larger one"
         )
     # The spread of a small sample is itself rough, so approach the target in stages.
-    return min(math.ceil(1.02 * count * excess**2) + 16, 8 * count, most)
+    needed = count * excess**2
+    stage = np.clip(0.7 * needed, 8 * count, 32 * count)
+    return math.ceil(min(1.02 * needed + 16, stage, most))

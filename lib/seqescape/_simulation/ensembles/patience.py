@@ -125,9 +125,9 @@ class Patience:
 
     def note(self, thread: Workspace) -> None:
         """Copy the state of the thread's oldest lane. Only that thread may, and between steps."""
-        lane = int(thread.clocks.argmax())
+        lane = int((clocks := thread.clocks).argmax())
         waiting = thread.lanes.waiting >> lane & 1 == 1
-        self._oldest[thread] = thread.clocks[lane], thread.state[:, lane].astype(float), waiting
+        self._oldest[thread] = clocks[lane], thread.state[:, lane].astype(float), waiting
 
     def _total(self, entry: int) -> int:
         return sum(int(thread.lanes.tally[entry]) for thread in self._threads)

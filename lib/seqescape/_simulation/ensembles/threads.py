@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
@@ -9,6 +10,7 @@ from ..._model.checks import whole_number
 
 #: The work between two returns to Python, in the units of `Plan.step_cost`: some 20 ms.
 SLICE = 1.5e7
+_REPORTS_EVERY = 0.1  # seconds
 
 
 def worker_count(workers: int | None) -> int:
@@ -21,11 +23,19 @@ def worker_count(workers: int | None) -> int:
 
 
 def run_threads(jobs: list[Iterator[None]], report: Callable[[], object]) -> None:
-    """Exhaust each job on a thread of its own, and call `report` now and then.
+    """Exhaust each job on a thread of its own, or a lone job here, and call `report` now and then.
 
     A job yields after each slice of work. After an error in one job, or Ctrl-C, the others stop at
     their next yield.
     """
+    if len(jobs) == 1:
+        due = time.monotonic() + _REPORTS_EVERY
+        for _ in jobs[0]:
+            if time.monotonic() > due:
+                report()
+                due = time.monotonic() + _REPORTS_EVERY
+        report()
+        return
     stop = threading.Event()
 
     def exhaust(job: Iterator[None]) -> None:
@@ -37,7 +47,7 @@ def run_threads(jobs: list[Iterator[None]], report: Callable[[], object]) -> Non
     try:
         pending = {pool.submit(exhaust, job) for job in jobs}
         while pending:
-            ended, pending = wait(pending, 0.1, FIRST_EXCEPTION)
+            ended, pending = wait(pending, _REPORTS_EVERY, FIRST_EXCEPTION)
             for future in ended:
                 future.result()
             report()

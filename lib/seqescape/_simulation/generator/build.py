@@ -1,4 +1,4 @@
-"""Compiling a node's equations to object code, in both precisions."""
+"""Compiling a node's equations to object code."""
 
 from typing import Any
 
@@ -10,15 +10,22 @@ from ..._model.equations.text import Equations
 from .elementary import Library
 from .frame import Processor, begin
 from .heun import write_advance
+from .layout import Variant
 from .terms import Terms, arranged
-from .vectors import DOUBLE, SINGLE, Memory, loop
+from .vectors import DOUBLE, Memory, loop
+
+_SHUFFLES = (
+    ("+ssse3", 4, "llvm.x86.ssse3.pshuf.b.128"),
+    ("+avx2", 8, "llvm.x86.avx2.pshuf.b"),
+    ("+avx512bw", 16, "llvm.x86.avx512.pshuf.b.512"),
+)
 
 
 def _processor(features: str) -> Processor:
     present = set(features.split(","))
-    if "+avx2" in present:
-        return Processor(512 if "+avx512f" in present else 256, "llvm.x86.avx2.pshuf.b", 8)
-    return Processor(128, "llvm.x86.ssse3.pshuf.b.128" * ("+ssse3" in present), 4)
+    present |= {"+ssse3"} if "+avx2" in present else set()
+    bits = 512 if "+avx512f" in present else 256 if "+avx2" in present else 128
+    return Processor(bits, {words: name for needs, words, name in _SHUFFLES if needs in present})
 
 
 def _write_prepare(module: ir.Module, terms: Terms) -> None:
@@ -34,15 +41,12 @@ def _write_prepare(module: ir.Module, terms: Terms) -> None:
     nodes.builder.ret_void()
 
 
-def build(equations: Equations, machine: llvm.TargetMachine, features: str) -> tuple[dict, bytes]:
+def build(equations: Equations, variant: Variant, machine: llvm.TargetMachine, features: str) -> tuple[dict, bytes]:
     """Return the facts that a `Program` holds, and its object code."""
     terms, module = arranged(equations), ir.Module()
     module.triple = machine.triple
-    noisy = [k for k, noise in enumerate(terms.noise) if noise != 0]
     _write_prepare(module, terms)
-    write_advance(module, "advance8", terms, DOUBLE, _processor(features))
-    if not terms.timed and len(noisy) == len(terms.variables):
-        write_advance(module, "advance4", terms, SINGLE, _processor(features))
+    write_advance(module, terms, variant, _processor(features))
     code = llvm.parse_assembly(str(module))
     code.verify()
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)
@@ -51,7 +55,7 @@ def build(equations: Equations, machine: llvm.TargetMachine, features: str) -> t
     passes.getModulePassManager().run(code, passes)
     facts: dict[str, Any] = {
         "variables": len(terms.variables),
-        "noisy": noisy,
+        "noisy": terms.noisy,
         "constants": len(terms.constants),
         "signals": 0 if terms.direct else len(terms.signals),
         "sums": len(terms.sums),

@@ -1,7 +1,7 @@
 """The function being written: its arrays, and a node's values in some of the lanes."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -12,9 +12,9 @@ from ..._model.equations.evaluation import Evaluator
 from ..._model.equations.symbolic import TIME
 from . import layout
 from .elementary import Library
-from .layout import ARRAYS, INTENSITY, WIDTH
+from .layout import ARRAYS, INTENSITY, WIDTH, Variant
 from .terms import ROOT, Terms
-from .vectors import DOUBLE, INT, LONG, Memory, Value, bit_count, loop
+from .vectors import DOUBLE, INT, LONG, SINGLE, Held, Memory, Rows, Value, bit_count, loop, when
 
 _ELEMENTS = (
     dict.fromkeys(["tally", "waiting", "events", "wide_streams"], LONG)
@@ -22,14 +22,16 @@ _ELEMENTS = (
     | dict.fromkeys(["first_term", "term_row"], INT)
     | dict.fromkeys(["settings", "ticks"], DOUBLE)
 )
+_FIXED = "constants", "noisy_rows", "first_input", "source", "weight"
+#: A node's number, which is known when the code is written if there are few.
+Node = Value | int
 
 
 class Processor(NamedTuple):
     """What the code is tuned to. The results do not depend on it, but for fused multiplications."""
 
     vector_bits: int
-    shuffle: str  # the name of an instruction that looks bytes up in a table, if there is one
-    shuffle_lanes: int
+    shuffles: dict[int, str]  # for so many words, the instruction that looks bytes up in a table
 
 
 @cache
@@ -48,42 +50,84 @@ def begin(module: ir.Module, name: str, arguments: int) -> list[Value]:
 
 
 class Frame:
-    """The arrays of `layout.ARRAYS`, by name, for code in the precision `real`."""
+    """The arrays of `layout.ARRAYS`, by name, and the loops over their nodes, edges and lanes."""
 
-    def __init__(self, table: Value, terms: Terms, real: ir.Type, processor: Processor) -> None:
-        self.terms, self.real, self.processor, self.builder = terms, real, processor, table.builder
+    def __init__(self, table: Value, terms: Terms, variant: Variant, processor: Processor) -> None:
+        self.terms, self.variant, self.processor = terms, variant, processor
+        self.builder, self.real = table.builder, (real := SINGLE if variant.single else DOUBLE)
         self.count = processor.vector_bits // bit_count(real)  # the lanes in one register
         self._table, self.whole = Memory(table, LONG, fixed=True), table.like
         self.zero = table.like(0).to(real).spread(self.count)
         self.library, self.tally = Library(self.zero), self.array("tally")
         self.nodes = self.tally[layout.NODES]
+        self._pinned: Value | None = None
 
     def array(self, name: str) -> Memory:
         """Return one of the arrays."""
         element = _ELEMENTS.get(name, self.real)
-        return Memory(self._table[ARRAYS.index(name)], element, fixed=name == "constants")
+        return Memory(self._table[ARRAYS.index(name)], element, fixed=name in _FIXED)
+
+    def scratch(self, memory: Memory) -> Rows:
+        """Return `memory` for values that last for one step, or registers if the nodes are few."""
+        return Held({}) if self.variant.few else memory
+
+    def each_node(self) -> Iterator[Node]:
+        """Loop over the nodes."""
+        if self.variant.few:
+            yield from range(self.variant.few)
+        else:
+            with loop(0, self.nodes) as node:
+                yield node
+
+    def each_edge(self, node: Node, shown: Rows, size: int) -> Iterator[tuple[Rows, Value]]:
+        """Loop over a node's inputs, with each source's `size` rows of `shown`, and its weight."""
+        first, sources, weights = map(self.array, ("first_input", "source", "weight"))
+        if few := self.variant.few:
+            bits = Memory(weights.address, ir.IntType(bit_count(self.real)), fixed=True)
+            for source in (other for other in range(few) if other != node):
+                edge = node * few + source
+                # A weight of 0 does away with a variable, but not with a function that is NaN there.
+                with nullcontext() if self.terms.linear else when(bits[edge], True):
+                    yield shown + source * size * WIDTH, weights[edge]
+            return
+        assert isinstance(shown, Memory)
+        with loop(first[node].to(LONG), first[node + 1].to(LONG)) as edge:
+            with when(self.nodes > layout.CACHED_NODES, False):
+                ahead = sources[edge + layout.AHEAD].to(LONG)
+                (shown + ahead * (size * WIDTH)).prefetch(size * WIDTH)
+            yield shown + sources[edge].to(LONG) * (size * WIDTH), weights[edge]
+
+    @contextmanager
+    def register_by_register(self) -> Iterator[None]:
+        """Loop over the lanes outermost: inside, `each_register` gives only the present one."""
+        with self.each_register() as (self._pinned,):
+            yield
+        self._pinned = None
 
     @contextmanager
     def each_register(self, together: int = 1) -> Iterator[list[Value]]:
         """Loop over the lanes. The body gets the first lane of each of `together` registers."""
+        if self._pinned:
+            yield [self._pinned]
+            return
         with loop(0, self.whole(WIDTH), together * self.count) as first:
             yield [first + register * self.count for register in range(together)]
 
-    def row(self, array: Memory, row: Any, lane: Value) -> Value:
+    def row(self, array: Rows, row: Any, lane: Value) -> Value:
         """Return a register's worth of one row."""
         return (array + row * WIDTH).load(lane, self.count)
 
-    def state(self, array: Memory, node: Value, lane: Value) -> list[Value]:
+    def state(self, array: Rows, node: Node, lane: Value) -> list[Value]:
         """Return a node's variables."""
         size = len(self.terms.variables)
         return [self.row(array + node * (size * WIDTH), k, lane) for k in range(size)]
 
-    def put(self, array: Memory, node: Value, lane: Value, values: Sequence[Value]) -> None:
+    def put(self, array: Rows, node: Node, lane: Value, values: Sequence[Value]) -> None:
         """Store a node's rows."""
         for k, value in enumerate(values):
-            (array + node * (len(values) * WIDTH))[lane + k * WIDTH] = value
+            (array + node * (len(values) * WIDTH) + k * WIDTH)[lane] = value
 
-    def constant(self, node: Value, column: int) -> Value:
+    def constant(self, node: Node, column: int) -> Value:
         """Return one of a node's constants, in every lane."""
         own = self.array("constants") + node * (INTENSITY + len(self.terms.constants))
         return own[column].spread(self.count)
@@ -101,7 +145,7 @@ class Frame:
     def compute(
         self,
         expressions: Sequence[Any],
-        node: Value,
+        node: Node,
         lane: Value,
         state: Sequence[Value],
         part: float,

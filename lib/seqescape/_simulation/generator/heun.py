@@ -12,17 +12,17 @@ exactly, by half a step before and after. A weak coupling may be lagged: its sum
 that was found for the last step's guess. With either, the whole still has weak order 2.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from functools import partial
 
 import sympy
 from llvmlite import ir
 
 from . import layout, noise, watch
-from .frame import Frame, Processor, begin
-from .layout import ALL, WIDTH
+from .frame import Frame, Node, Processor, begin
+from .layout import ALL, WIDTH, Variant
 from .terms import Terms
-from .vectors import DOUBLE, LONG, Memory, Value, Variable, loop, when
+from .vectors import LONG, Held, Memory, Rows, Value, Variable, loop, when
 
 
 def _registers_together(frame: Frame) -> int:
@@ -52,30 +52,32 @@ def _choose_steps(frame: Frame) -> None:
     tally[layout.WAS_FINE], tally[layout.FINE] = fine, frame.whole(0)
 
 
-def _draw(frame: Frame, into: Memory) -> None:
+def _draw(frame: Frame, into: Rows) -> None:
     """Fill the rows of the variables that have noise."""
-    _, shuffle, shuffle_lanes = frame.processor
-    kinds: list[tuple[int, str, int, int, Callable]] = [
-        (layout.GAUSSIAN, "wide_streams", 2, 16, noise.gaussian),
-        (
-            layout.TABULATED,
-            "narrow_streams",
-            4,
-            shuffle_lanes,
-            partial(noise.tabulated, shuffle=shuffle),
-        ),
-    ]
-    for kind, name, many, count, draw in kinds:
-        with when(frame.tally[layout.NOISE].equals(kind)):
-            streams, rows = frame.array(name), frame.array("noisy_rows")
-            with loop(0, frame.tally[layout.DRAWS], many) as first:
-                places = [into + rows[first + k].to(LONG) * WIDTH for k in range(many)]
-                for lane in range(0, WIDTH, count):
-                    for place, values in zip(places, draw(streams + lane, count), strict=True):
-                        place[lane] = values.to(frame.real)
+    shuffles, size = frame.processor.shuffles, len(frame.terms.variables)
+    if frame.variant.noise == layout.GIVEN:
+        return
+    if frame.variant.noise == layout.GAUSSIAN:
+        streams, many, count, draw = frame.array("wide_streams"), 2, 16, noise.gaussian
+    else:
+        streams, many, count = frame.array("narrow_streams"), 4, max(shuffles, default=4)
+        draw = partial(noise.tabulated, shuffles=shuffles)
+    if isinstance(into, Held):
+        places = [node * size + k for node in range(frame.variant.few) for k in frame.terms.noisy]
+        with frame.each_register() as (lane,):
+            for first in range(0, len(places), many):
+                for row, values in zip(places[first:], draw(streams + lane, frame.count)):
+                    (into + row * WIDTH)[lane] = values.to(frame.real)
+        return
+    rows = frame.array("noisy_rows")
+    with loop(0, frame.tally[layout.DRAWS], many) as first:
+        targets = [into + rows[first + k].to(LONG) * WIDTH for k in range(many)]
+        for start in range(0, WIDTH, count):
+            for target, values in zip(targets, draw(streams + start, count), strict=True):
+                target[start] = values.to(frame.real)
 
 
-def _turned(frame: Frame, node: Value, lane: Value, state: list[Value]) -> list[Value]:
+def _turned(frame: Frame, node: Node, lane: Value, state: list[Value]) -> list[Value]:
     if frame.terms.turning == 0:
         return state
     angle = frame.compute([frame.terms.turning], node, lane, state, 0)[0] * frame.half_step(lane)
@@ -83,31 +85,26 @@ def _turned(frame: Frame, node: Value, lane: Value, state: list[Value]) -> list[
     return [cos * x - sin * y, sin * x + cos * y, *rest]
 
 
-def _shown(frame: Frame, states: Memory, part: float) -> Memory:
+def _shown(frame: Frame, states: Rows, part: float) -> Rows:
     """Return the array from which the edges read, after filling it if it is not `states`."""
     if frame.terms.direct:
         return states
-    expressions = list(frame.terms.signals.values())
-    with loop(0, frame.nodes) as node, frame.each_register() as (lane,):
-        signals = frame.compute(expressions, node, lane, frame.state(states, node, lane), part)
-        frame.put(frame.array("signals"), node, lane, signals)
-    return frame.array("signals")
+    expressions, shown = list(frame.terms.signals.values()), frame.scratch(frame.array("signals"))
+    for node in frame.each_node():
+        with frame.each_register() as (lane,):
+            signals = frame.compute(expressions, node, lane, frame.state(states, node, lane), part)
+            frame.put(shown, node, lane, signals)
+    return shown
 
 
 def _gather(
-    frame: Frame, states: Memory, shown: Memory, node: Value, lanes: list[Value], part: float
+    frame: Frame, states: Rows, shown: Rows, node: Node, lanes: list[Value], part: float
 ) -> list[list[Value]]:
     """Return, for each register, the sums over the node's edges."""
     terms = frame.terms
     everything = terms.variables if terms.direct else tuple(terms.signals.values())
-    first, sources, weights = map(frame.array, ("first_input", "source", "weight"))
-    size = len(everything) * WIDTH
     sums = [[Variable(frame.zero) for _ in terms.sums] for _ in lanes]
-    with loop(first[node].to(LONG), first[node + 1].to(LONG)) as edge:
-        with when(frame.nodes > layout.CACHED_NODES, False):
-            (shown + sources[edge + layout.AHEAD].to(LONG) * size).prefetch(size)
-        source = shown + sources[edge].to(LONG) * size
-        weight = weights[edge].spread(frame.count)
+    for source, weight in frame.each_edge(node, shown, len(everything)):
         for lane, totals in zip(lanes, sums, strict=True):
             far = {
                 name: frame.row(source, everything.index(signal), lane)
@@ -116,21 +113,23 @@ def _gather(
             own = frame.state(states, node, lane)
             values = frame.compute(list(terms.sums.values()), node, lane, own, part, far)
             for total, value in zip(totals, values, strict=True):
-                total.set(total.get() + weight * value)
+                total.set(total.get() + weight.spread(frame.count) * value)
     return [[total.get() for total in totals] for totals in sums]
 
 
 def _drift(
-    frame: Frame, node: Value, lane: Value, state: list[Value], part: float, sums: list[Value]
+    frame: Frame, node: Node, lane: Value, state: list[Value], part: float, sums: list[Value]
 ) -> list[Value]:
     known = dict(zip(frame.terms.sums, sums, strict=True))
     return frame.compute(frame.terms.drift, node, lane, state, part, known)
 
 
 def _first_sums(
-    frame: Frame, old: Memory, shown: Memory, node: Value, lanes: list[Value]
+    frame: Frame, old: Memory, shown: Rows, node: Node, lanes: list[Value]
 ) -> list[list[Value]]:
     """Return the sums at the start of the step: new ones, or if they lag, new in fresh lanes only."""
+    if frame.variant.few:
+        return _gather(frame, old, shown, node, lanes, 0)
     lagged, count = frame.tally[layout.LAGGED], len(frame.terms.sums)
     fresh = lagged.equals(0).choose(ALL, frame.tally[layout.FRESH])
     sums = [[Variable(frame.zero) for _ in range(count)] for _ in lanes]
@@ -147,58 +146,81 @@ def _first_sums(
     return [[total.get() for total in totals] for totals in sums]
 
 
-def _predict(frame: Frame, old: Memory, new: Memory) -> None:
-    """Write the guess. `new` has the increments, and gets z + dW + (h/2) F(z) in their place."""
-    if frame.terms.turning != 0:
-        with loop(0, frame.nodes) as node, frame.each_register() as (lane,):
+def _predict(frame: Frame, old: Memory, increments: Rows, shared: Rows, guess: Rows) -> None:
+    """Write the guess, and what it has in common with the result: z + dW + (h/2) F(z)."""
+    for node in frame.each_node() if frame.terms.turning != 0 else ():
+        with frame.each_register() as (lane,):
             frame.put(old, node, lane, _turned(frame, node, lane, frame.state(old, node, lane)))
-    shown, together = _shown(frame, old, 0), _registers_together(frame)
-    with loop(0, frame.nodes) as node, frame.each_register(together) as lanes:
-        for lane, sums in zip(lanes, _first_sums(frame, old, shown, node, lanes), strict=True):
-            state, increments = frame.state(old, node, lane), frame.state(new, node, lane)
-            half, root = frame.half_step(lane), frame.row(frame.array("steps"), 1, lane)
-            drift = _drift(frame, node, lane, state, 0, sums)
-            for k, size in enumerate(frame.compute(frame.terms.noise, node, lane, state, 0.5)):
-                if frame.terms.noise[k] != 0:
-                    state[k] = state[k] + root * size * increments[k]
-            shared = [x + half * f for x, f in zip(state, drift, strict=True)]
-            guess = [x + half * f for x, f in zip(shared, drift, strict=True)]
-            frame.put(new, node, lane, shared)
-            frame.put(frame.array("guess"), node, lane, guess)
+    shown, size = _shown(frame, old, 0), len(frame.terms.variables)
+    for node in frame.each_node():
+        with frame.each_register(_registers_together(frame)) as lanes:
+            for lane, sums in zip(lanes, _first_sums(frame, old, shown, node, lanes), strict=True):
+                state = frame.state(old, node, lane)
+                half, root = frame.half_step(lane), frame.row(frame.array("steps"), 1, lane)
+                drift = _drift(frame, node, lane, state, 0, sums)
+                sizes = frame.compute(frame.terms.noise, node, lane, state, 0.5)
+                for k in frame.terms.noisy:
+                    state[k] += root * sizes[k] * frame.row(increments, node * size + k, lane)
+                state = [x + half * f for x, f in zip(state, drift, strict=True)]
+                frame.put(shared, node, lane, state)
+                state = [x + half * f for x, f in zip(state, drift, strict=True)]
+                frame.put(guess, node, lane, state)
 
 
-def _correct(frame: Frame, old: Memory, new: Memory) -> None:
-    """Finish the step, and look at each node that ends it near its threshold."""
-    guess = frame.array("guess")
+def _correct(frame: Frame, shared: Rows, guess: Rows, new: Memory) -> Iterator[tuple[Node, Value]]:
+    """Finish the step. Yield each node with the lanes in which it ends near its threshold."""
     shown = _shown(frame, guess, 1)
-    with loop(0, frame.nodes) as node:
+    for node in frame.each_node():
         near = Variable(frame.whole(0))
         with frame.each_register(_registers_together(frame)) as lanes:
             found = _gather(frame, guess, shown, node, lanes, 1)
-            with when(frame.tally[layout.LAGGED]):
-                for lane, sums in zip(lanes, found, strict=True):
-                    frame.put(frame.array("sums"), node, lane, sums)
+            if not frame.variant.few:
+                with when(frame.tally[layout.LAGGED]):
+                    for lane, sums in zip(lanes, found, strict=True):
+                        frame.put(frame.array("sums"), node, lane, sums)
             for lane, sums in zip(lanes, found, strict=True):
                 drift = _drift(frame, node, lane, frame.state(guess, node, lane), 1, sums)
-                half, shared = frame.half_step(lane), frame.state(new, node, lane)
-                state = [x + half * f for x, f in zip(shared, drift, strict=True)]
+                half, state = frame.half_step(lane), frame.state(shared, node, lane)
+                state = [x + half * f for x, f in zip(state, drift, strict=True)]
                 state = _turned(frame, node, lane, state)
                 near.set(near.get() | watch.near_lanes(frame, node, lane, state))
                 frame.put(new, node, lane, state)
-        watch.examine(frame, node, near.get(), old, new)
+        yield node, near.get()
 
 
-def write_advance(
-    module: ir.Module, name: str, terms: Terms, real: ir.Type, processor: Processor
-) -> None:
-    """Write ``name(table, steps)``, which takes that many steps, or stops at one that needs care.
+def _step(frame: Frame, old: Memory, new: Memory) -> None:
+    """Take a step node by node. `new` holds the increments first, and then what is shared."""
+    _draw(frame, new)
+    _predict(frame, old, new, new, frame.array("guess"))
+    for node, near in _correct(frame, new, frame.array("guess"), new):
+        watch.examine(frame, node, near, old, new)
+
+
+def _step_of_few(frame: Frame, old: Memory, new: Memory) -> None:
+    """Take the whole step in one register's lanes before the next one's."""
+    near = [Variable(frame.whole(0)) for _ in range(frame.variant.few)]
+    increments: Rows = Held({})
+    if not frame.variant.single or frame.variant.noise != layout.TABULATED:
+        _draw(frame, increments := new)  # which is faster for more lanes at once
+    with frame.register_by_register():
+        if increments is not new:
+            _draw(frame, increments)
+        _predict(frame, old, increments, shared := Held({}), guess := Held({}))
+        for (_, lanes), mask in zip(_correct(frame, shared, guess, new), near, strict=True):
+            mask.set(mask.get() | lanes)
+    for node, mask in enumerate(near):
+        watch.examine(frame, node, mask.get(), old, new)
+
+
+def write_advance(module: ir.Module, terms: Terms, variant: Variant, processor: Processor) -> None:
+    """Write ``advance(table, steps)``, which takes that many steps, or stops at one that needs care.
 
     Asked for no steps, it only observes the nodes.
     """
-    table, steps = begin(module, name, 2)
-    frame = Frame(table, terms, real, processor)
+    table, steps = begin(module, "advance", 2)
+    frame = Frame(table, terms, variant, processor)
     tally, builder = frame.tally, frame.builder
-    assert real == DOUBLE or not terms.timed
+    assert not (variant.single and terms.timed)
     tally[layout.EVENTS] = tally[layout.OUTSIDE] = frame.whole(0)
     with when(steps.equals(0), False):
         side = (tally[layout.NOW] & 1) * tally[layout.ROWS] * WIDTH
@@ -208,9 +230,7 @@ def write_advance(
         now, size = tally[layout.NOW], tally[layout.ROWS] * WIDTH
         old, new = (frame.array("states") + ((now + later) & 1) * size for later in (0, 1))
         _choose_steps(frame)
-        _draw(frame, new)
-        _predict(frame, old, new)
-        _correct(frame, old, new)
+        (_step_of_few if variant.few else _step)(frame, old, new)
         with when(tally[layout.ROUTES]):
             watch.score(frame, new)
         tally[layout.NOW], tally[layout.FRESH] = now + 1, frame.whole(0)

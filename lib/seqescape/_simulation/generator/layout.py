@@ -1,5 +1,7 @@
 """What the generated code and its callers agree on. `kernel.lanes` describes each array."""
 
+from typing import NamedTuple
+
 #: How many realisations advance side by side. Bit i of a mask stands for lane i.
 WIDTH = 32
 ALL = (1 << WIDTH) - 1
@@ -28,6 +30,9 @@ THRESHOLD, GUARD, INTENSITY = range(3)
 #: Above this many nodes the state outgrows the nearest caches, so sources are fetched some edges ahead.
 CACHED_NODES, AHEAD = 2000, 16
 
+#: Up to so many nodes, with so many variables among them, get code for their own number.
+FEW_NODES, FEW_ROWS = 4, 12
+
 #: A step whose ends are a and b below the threshold, with a b above this many variances, is not
 #: examined: it crosses once in 5e8.
 REACH = 10.0
@@ -38,3 +43,13 @@ MARGIN = 4.0
 #: them for their cumulants and for a Brownian bridge that holds; the manual has the figures.
 TABLE = (1, 4, 8, 11, 12, 12, 12, 62), (4, 5, 13, 21, 31, 39, 44, 65)
 TABLE_UNIT = (sum(entry**2 for row in TABLE for entry in row) / 8) ** -0.5 / 2**24
+
+
+class Variant(NamedTuple):
+    """What a piece of code is made for, beside the node's equations."""
+
+    single: bool  # whether it is in single precision
+    noise: int
+    #: The number of nodes, or 0 for any. With few, a step is unrolled and stays in registers, and
+    #: `weight` is the whole matrix.
+    few: int

@@ -74,11 +74,11 @@ def _looked_up(row: tuple[int, ...], places: Value, shuffle: str) -> Value:
     return places.new(found)
 
 
-def tabulated(streams: Memory, count: int, shuffle: str) -> list[Value]:
+def tabulated(streams: Memory, count: int, shuffles: dict[int, str]) -> list[Value]:
     """Return four increments for each lane, as integers in units of `layout.TABLE_UNIT`."""
     word = _next_word(streams, count)
     low, high = (
-        _looked_up(row, (half & 0x0F0F0F0F).view(BYTE), shuffle)
+        _looked_up(row, (half & 0x0F0F0F0F).view(BYTE), shuffles.get(count, ""))
         for row, half in zip(TABLE, (word, word >> 4), strict=True)
     )
     sums = (low + high).view(INT)

@@ -6,6 +6,7 @@ where e is the source's alone, as for any linear coupling, that is a product wit
 """
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 import sympy
@@ -43,9 +44,19 @@ class Terms(NamedTuple):
     timed: bool
 
     @property
+    def noisy(self) -> list[int]:
+        """The variables that have noise."""
+        return [k for k, noise in enumerate(self.noise) if noise != 0]
+
+    @property
     def direct(self) -> bool:
         """Whether the signals are plain variables, which can be read where they are."""
         return all(signal in self.variables for signal in self.signals.values())
+
+    @property
+    def linear(self) -> bool:
+        """Whether each edge carries only plain variables of its source."""
+        return self.direct and all(edge in self.signals for edge in self.sums.values())
 
 
 def _factored(coupling: Any, far: set) -> Iterator[tuple[Any, Any]]:
@@ -76,6 +87,7 @@ def _named(expression: Any, allowed: set, kind: str, found: dict) -> Any:
     return expression.func(*renamed) if parts else expression
 
 
+@cache
 def arranged(equations: Equations) -> Terms:
     """Return the terms of `equations`."""
     model = symbolic(equations)

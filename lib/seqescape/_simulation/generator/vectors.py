@@ -159,6 +159,29 @@ class Memory:
         value.builder.store(value.raw, self._pointer(index, value.raw.type), align=4)
 
 
+class Held:
+    """Stands in for a `Memory` that needs no place, since each value is read soon after it is made.
+
+    Its offsets are Python's integers, and its indices are lanes.
+    """
+
+    def __init__(self, values: dict[tuple[int, Value], Value], offset: int = 0) -> None:
+        self._values, self._offset = values, offset
+
+    def __add__(self, index: Any) -> "Held":
+        return Held(self._values, self._offset + index)
+
+    def load(self, lane: Value, count: int) -> Value:
+        """Return what was stored for `lane`."""
+        return self._values[self._offset, lane]
+
+    def __setitem__(self, lane: Value, value: Value) -> None:
+        self._values[self._offset, lane] = value
+
+
+Rows = Memory | Held
+
+
 class Variable:
     """A place for a value that a loop or a branch changes. LLVM keeps it in a register."""
 

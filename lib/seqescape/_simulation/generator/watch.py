@@ -1,18 +1,18 @@
 """The code that notices when a lane needs care: it may have crossed, or its score has left a band."""
 
 from . import layout
-from .frame import Frame
+from .frame import Frame, Node
 from .layout import WIDTH
 from .vectors import LONG, Memory, Value, Variable, loop, when
 
 
-def near_lanes(frame: Frame, node: Value, lane: Value, state: list[Value]) -> Value:
+def near_lanes(frame: Frame, node: Node, lane: Value, state: list[Value]) -> Value:
     """Return a mask of the lanes in which `state` is past the node's guard, or is NaN."""
     (watched,) = frame.compute([frame.terms.watched], node, lane, state, 1)
     return (~(watched < frame.constant(node, layout.GUARD))).mask() << lane
 
 
-def examine(frame: Frame, node: Value, near: Value, old: Memory, new: Memory) -> None:
+def examine(frame: Frame, node: Node, near: Value, old: Memory, new: Memory) -> None:
     """Ask for the fine step in the `near` lanes, and list an event if the node may have crossed.
 
     An event is the node and a mask. Its three rows of `gaps` are the distances below the threshold
@@ -38,7 +38,8 @@ def examine(frame: Frame, node: Value, near: Value, old: Memory, new: Memory) ->
             clear = (before * after > variance * layout.REACH) & (after > 0.0)
             suspects.set(suspects.get() | (~clear).mask() << lane)
         with when(mask := suspects.get() & near):
-            frame.array("events")[event * 2], frame.array("events")[event * 2 + 1] = node, mask
+            listed = frame.array("events") + event * 2
+            listed[0], listed[1] = frame.whole(node), mask
             tally[layout.EVENTS] = event + 1
 
 

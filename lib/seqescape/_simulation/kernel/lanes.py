@@ -94,7 +94,7 @@ class Workspace:
             )
         table = np.array([arrays[name].ctypes.data if name in arrays else 0 for name in ARRAYS])
         self.lanes = Lanes(
-            program.advance(real), table, *map(arrays.__getitem__, Lanes._fields[2:])
+            program.addresses["advance"], table, *map(arrays.__getitem__, Lanes._fields[2:])
         )
         self._fill_steps()
 

@@ -19,15 +19,17 @@ from numba.misc.appdirs import user_cache_dir
 
 from ..._model.checks import Floats
 from ..._model.equations.text import Equations
+from ..generator.layout import Variant
 from .compiled import SOURCE_DIGEST
 
 _SETTINGS: Any = numba.config
 
 
 class Program(NamedTuple):
-    """The code for one node's equations. It serves every network and all parameter values."""
+    """The code for one `Variant` of a node's equations. It serves all edges and parameter values."""
 
     engine: Any  # which owns the code
+    addresses: dict[str, int]  # of its functions
     variables: int
     noisy: list[int]  # the variables that have noise
     constants: int
@@ -35,19 +37,10 @@ class Program(NamedTuple):
     sums: int
     squared: bool  # whether a guard is compared with the observable's square
 
-    def advance(self, dtype: type) -> int:
-        """Return the address of the function that takes steps in this precision."""
-        with global_compiler_lock:
-            address = self.engine.get_function_address(f"advance{np.dtype(dtype).itemsize}")
-        assert address, "single precision was not compiled for this model"
-        return address
-
     def prepare(self, inputs: Floats) -> Floats:
         """Return each node's constants, from a row of its parameters and its total input weight."""
         inputs, constants = np.ascontiguousarray(inputs), np.empty((len(inputs), self.constants))
-        with global_compiler_lock:
-            address = self.engine.get_function_address("prepare")
-        function = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3)(address)
+        function = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3)(self.addresses["prepare"])
         function(inputs.ctypes.data, constants.ctypes.data, len(inputs))
         return constants
 
@@ -83,27 +76,28 @@ def _write(path: Path, facts: dict, code: bytes) -> None:
 
 
 @cache
-def _load(equations: Equations) -> Program:
+def _load(equations: Equations, variant: Variant) -> Program:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     name, features = _processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     machine = target.create_target_machine(name, features, opt=3, jit=True)
-    key = repr((equations, SOURCE_DIGEST, llvmlite.__version__, machine.triple, name, features))
+    key = repr((equations, variant, SOURCE_DIGEST, llvmlite.__version__, machine.triple, name, features))
     folder = _SETTINGS.CACHE_DIR or user_cache_dir("seqescape", appauthor=False)
     path = Path(folder, f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.kernel")
     if not (found := _read(path)):
         from ..generator.build import build  # which imports SymPy
 
-        _write(path, *(found := build(equations, machine, features)))
+        _write(path, *(found := build(equations, variant, machine, features)))
     facts, code = found
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    return Program(engine, **facts)
+    addresses = {name: engine.get_function_address(name) for name in ("prepare", "advance")}
+    return Program(engine, addresses, **facts)
 
 
-def program_for(equations: Equations) -> Program:
+def program_for(equations: Equations, variant: Variant) -> Program:
     """Return the code for `equations`, which is compiled only if no cache has it."""
     with global_compiler_lock:  # LLVM serves one thread at a time
-        return _load(equations)
+        return _load(equations, variant)

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from ..._model.checks import Floats
 from ..._model.equations.text import Equations, bautin
-from ..._model.network import Network, equations_of, input_weights
-from ..generator.layout import AHEAD, GAUSSIAN, MARGIN
+from ..._model.network import Network, equations_of, input_totals, input_weights
+from ..generator.layout import AHEAD, FEW_NODES, FEW_ROWS, GAUSSIAN, MARGIN, Variant
 from .program import Program, program_for
 
 
@@ -53,22 +52,25 @@ def make_system(
 
     A node is examined for a crossing above its `guard`, and wherever the noise could make one.
     """
-    program, inputs = program_for(node_equations(network, stepping.turning)), input_weights(network)
-    present = np.ones(network.size)
+    equations, size = node_equations(network, stepping.turning), network.size
+    few = size <= min(FEW_NODES, FEW_ROWS / len(equations.variables)) and not stepping.lagged
+    program = program_for(equations, Variant(stepping.dtype == np.float32, stepping.noise, size * few))
+    inputs, totals = input_weights(network), input_totals(network)
     if len(removed):
-        present[list(removed)] = 0
-        inputs.data *= present[inputs.indices] * np.repeat(present, np.diff(inputs.indptr))
-        inputs = sparse.csr_array(inputs)
+        present = ~np.isin(np.arange(size), removed)
+        inputs, totals = inputs.copy(), present * (present @ network.sparse_adjacency)
+        inputs.data *= present[inputs.indices] & np.repeat(present, np.diff(inputs.indptr))
         inputs.eliminate_zeros()
     parameters = list(network.parameters.values())
     if network.model is None:
-        damping = network.nu + network.beta * present * (present @ network.sparse_adjacency)
+        damping = network.nu + network.beta * totals
         parameters = [1 - damping, network.alpha, network.omega, network.shear]
-    constants = program.prepare(np.column_stack([*parameters, inputs.sum(axis=1)]))
+    constants = program.prepare(np.column_stack([*parameters, network.beta * totals]))
     guard = np.minimum(guard, threshold - MARGIN * np.sqrt(constants[:, 0] * stepping.step))
     guard = guard * abs(guard) if program.squared else guard
     constants = np.column_stack([np.full(network.size, threshold), guard, constants])
     with np.errstate(over="ignore"):
-        constants, weight = constants.astype(stepping.dtype), inputs.data.astype(stepping.dtype)
+        constants = constants.astype(stepping.dtype)
+        weight = (inputs.toarray().ravel() if few else inputs.data).astype(stepping.dtype)
     edges = inputs.indptr.astype(np.uint32), np.pad(inputs.indices, (0, AHEAD)).astype(np.uint32)
     return System(program, stepping, constants, *edges, weight)

@@ -7,11 +7,12 @@ leading h^2 error of one effect, with a constant that ``benchmarks/bias.py`` che
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from ..._model.checks import Floats
-from ..._model.network import Network, coupling_matrix, detuning, is_coupled
+from ..._model.network import Network, coupling_matrix, detuning, input_totals, is_coupled
 from ..generator.layout import TABULATED
 from ..kernel.system import Stepping
 from .steps import may_lag, round_down, unstable_message
@@ -22,9 +23,10 @@ _TINY = 1e-300
 
 
 def _input_rates(network: Network) -> Floats:
-    return (network.beta + abs(network.gamma)) * network.laplacian.diagonal()
+    return (network.beta + abs(network.gamma)) * input_totals(network)
 
 
+@lru_cache(maxsize=1)
 def _coupling_rate(network: Network) -> float:
     """Return a bound on the moduli of the eigenvalues of the coupling's matrix K.
 
@@ -39,12 +41,11 @@ def _coupling_rate(network: Network) -> float:
 
 def largest_square(network: Network, start: Floats) -> float:
     """Return a |z|^2 that paths almost never pass: 10 alpha^2 up the wall behind the stable cycle."""
-    gain = max(abs(network.beta + network.gamma) - network.beta, 0) * network.laplacian.diagonal()
+    gain = max(abs(network.beta + network.gamma) - network.beta, 0) * input_totals(network)
     nu = min(np.min(network.nu - gain), 1.0)
     cycle = 1 + math.sqrt(1 - nu)
-    twice_potential = np.polynomial.Polynomial([0, nu, -1, 1 / 3])
-    wall = twice_potential - twice_potential(cycle) - 20 * network.alpha.max() ** 2
-    return max(cycle, wall.roots().real.max(), np.sum(start**2, axis=1).max())
+    top = cycle**3 / 3 - cycle**2 + nu * cycle + 20 * network.alpha.max() ** 2  # twice a potential
+    return max(cycle, np.roots([1 / 3, -1, nu, -top]).real.max(), np.sum(start**2, axis=1).max())
 
 
 def stiffness(network: Network, start: Floats) -> float:
@@ -55,7 +56,7 @@ def stiffness(network: Network, start: Floats) -> float:
 
 def _wall_curvature(network: Network, threshold: Floats) -> float:
     """Return the fastest decay at a threshold that an active node reaches only against the drift."""
-    damped = network.nu + network.beta * network.laplacian.diagonal()
+    damped = network.nu + network.beta * input_totals(network)
     damping, square = np.where(damped < 1, damped, network.nu), threshold**2
     uphill = (square > 1) & (damping + square * (square - 2) > 0)
     return float(np.max(damping + square * (5 * square - 6), where=uphill, initial=0))
@@ -63,7 +64,8 @@ def _wall_curvature(network: Network, threshold: Floats) -> float:
 
 def frequency_gap(network: Network, start: Floats) -> float:
     """Return the largest difference in frequency across an edge. At 0, turning has no effect."""
-    sheared = abs(network.shear).max() * largest_square(network, start)
+    shear = abs(network.shear).max()
+    sheared = shear and shear * largest_square(network, start)
     return detuning(network) + sheared if is_coupled(network) else 0.0
 
 
@@ -90,7 +92,7 @@ def automatic_steps(network: Network, threshold: Floats, start: Floats) -> tuple
         # Each coupled mode's variance is off by (lambda h)^2 / 4, and shifts the barrier.
         max(math.sqrt(0.008 / (rates.sum() + _TINY)), 0.02 / coupling),
         # An additive coupling drives a node as fast as it damps or excites it.
-        0.03 / (abs(network.gamma) * network.laplacian.diagonal().max() + _TINY),
+        0.03 / (abs(network.gamma) * input_totals(network).max() + _TINY),
         # One kick must be small beside the circle that the bridge takes to be flat.
         np.min(threshold / (network.alpha + 1e-100)) ** 2 / 40,
         # Turning and coupling are applied in turn, and do not commute.
