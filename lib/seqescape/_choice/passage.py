@@ -9,14 +9,15 @@ from typing import Any
 from .._model.checks import PerNode, passage_indices, real_number
 from .._model.estimate import Estimate, with_note
 from .._model.network import Network, checked_network, thresholds
-from .._simulation.ensembles.dispatch import piece_size
+from .._simulation.ensembles.cluster import cluster_threads
 from .._simulation.ensembles.threads import worker_count
 from .._simulation.planning.plan import make_plan
 from .._simulation.planning.seed import Seed, whole_seed
 from .._simulation.rare import MOST_NODES as MOST_FOR_THE_FIRST
-from .._simulation.rare import checked_guide, rare_escape_time
+from .._simulation.rare import rare_escape_time
 from .._simulation.sequence import MOST_NODES, rare_escapes
 from .._simulation.simulate import simulate
+from .._simulation.splitting.scope import checked_guide
 from .._theory.exact import exact_passage_time
 
 #: Splitting costs about as much as simulating, to the same error, a wait of this many relaxation
@@ -124,7 +125,7 @@ def passage_time(
         whole_seed(seed),
         worker_count(workers),
     )
-    piece_size(1, 1, client)  # checks the client
+    cluster_threads(client)  # checks the client
     if network.model is None and network.size <= 2:
         with suppress(ValueError):  # beyond the range of the grid
             solved = exact_passage_time(network, k, l, threshold)

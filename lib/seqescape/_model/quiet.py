@@ -22,7 +22,7 @@ from .routes import NoQuietStateError
 _RAY = np.geomspace(0.05, 200, 180)
 
 
-class Route(NamedTuple):
+class ModelRoute(NamedTuple):
     """Heights are in units of the noise, so that a rate is about e^-barrier."""
 
     barrier: float
@@ -100,7 +100,7 @@ def other_well(quiet: Quiet, threshold: Floats) -> Floats | None:
     return None
 
 
-def _along(quiet: Quiet, threshold: Floats, blends: Floats) -> Iterator[Route]:
+def _along(quiet: Quiet, threshold: Floats, blends: Floats) -> Iterator[ModelRoute]:
     """Yield a route for each ray of `blends` that reaches a threshold."""
     variances, axes = linalg.eigh(blends @ quiet.covariance @ blends.T)
     kept = np.flatnonzero(variances > max(1e-3 * variances[-1], 0))
@@ -120,10 +120,10 @@ def _along(quiet: Quiet, threshold: Floats, blends: Floats) -> Iterator[Route]:
         heights = np.cumsum(force * np.diff(_RAY[:count], prepend=0))
         top = int(np.argmax(force <= 0)) if np.any(force <= 0) else count - 1
         scale = _RAY[top] * linalg.norm(blends @ ray)
-        yield Route(max(heights[top], 0), max(heights[top] - heights[-1], 0), blends / scale)
+        yield ModelRoute(max(heights[top], 0), max(heights[top] - heights[-1], 0), blends / scale)
 
 
-def model_routes(quiet: Quiet, threshold: Floats, delays: tuple[float, ...]) -> list[Route]:
+def model_routes(quiet: Quiet, threshold: Floats, delays: tuple[float, ...]) -> list[ModelRoute]:
     """Return the routes, lowest first, that watch the nodes after `delays` relaxation times.
 
     They watch a node's observable, if that is nearly linear and the network does not ring, and

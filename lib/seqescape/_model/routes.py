@@ -32,7 +32,7 @@ class NoQuietStateError(ValueError):
     """A user's model does not come to rest below its thresholds."""
 
 
-class Routes(NamedTuple):
+class RoughRoutes(NamedTuple):
     """One route to a row. Heights are in units of the noise, so that a rate is about e^-barrier."""
 
     progress: NDArray  # |progress @ z| is 1 at the gate, or at the threshold if that comes first
@@ -72,7 +72,7 @@ def _responses(linear: NDArray, rates: NDArray) -> Iterator[tuple[NDArray, NDArr
 def _along_rays(
     start: NDArray, blend: NDArray, brief: NDArray, covariance: NDArray, threshold: Floats
 ) -> tuple:
-    """Return the fields of `Routes` that have a row for each of the blends `start`."""
+    """Return the fields of `RoughRoutes` that have a row for each of the blends `start`."""
     ray = start.conj() @ covariance.T
     variance = np.sum(start * ray, axis=1).real
     reach = abs(ray) / threshold
@@ -93,7 +93,7 @@ def _along_rays(
     return progress, barrier, descent, gated, reach.argmax(axis=1)
 
 
-def find_routes(network: Network, threshold: Floats) -> Routes:
+def find_routes(network: Network, threshold: Floats) -> RoughRoutes:
     """Return a few routes for each node, the lowest barrier first."""
     from scipy.linalg import solve_continuous_lyapunov
 
@@ -120,13 +120,13 @@ def find_routes(network: Network, threshold: Floats) -> Routes:
     order = np.argsort(barrier, kind="stable")
     descent, gated, leader = (part[order] for part in rest)
     relaxation_time = float(1 / rates.real.min())
-    return Routes(
+    return RoughRoutes(
         progress[order], covariance, barrier[order], descent, gated, leader, relaxation_time
     )
 
 
 @lru_cache(maxsize=16)
-def _routes_for_notes(network: Network, threshold: tuple[float, ...]) -> Routes | None:
+def _routes_for_notes(network: Network, threshold: tuple[float, ...]) -> RoughRoutes | None:
     small = network.size <= _MOST_NODES_FOR_NOTES
     return find_routes(network, np.array(threshold)) if small else None
 

@@ -1,6 +1,5 @@
 """`rare_escapes`: every escape of a network, at a noise too small to wait for any."""
 
-import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,22 +10,23 @@ from .._model.checks import PerNode, real_number
 from .._model.estimate import joined_notes
 from .._model.network import Network
 from .._version import __version__
-from .ensembles.patience import announce, require_noise
+from .ensembles.patience import NeverEndsError, announce, require_noise
 from .ensembles.progress import progress_bar
 from .ensembles.threads import worker_count
 from .planning.plan import Plan, make_plan
 from .planning.seed import Seed
-from .rare import checked_guide, require_affordable, second_opinion, well_note
 from .simulate import checked_passage
-from .splitting.chain import Chain, Tally, walk
-from .splitting.replicas import Crew, finish
-from .splitting.terrain import survey
+from .splitting.ladder.teams import second_opinion
+from .splitting.replicas import Crew, Replicas, finish
+from .splitting.scope import checked_guide, require_affordable, stranding, well_note
+from .splitting.windows.chain import Chain, Tally, walk
+from .splitting.windows.terrain import survey
 from .statistics.sequences import RareEscapes
 from .statistics.weighted import UNEVEN
 
 MOST_NODES = 16
 _FEWEST_REPLICAS, _MOST_REPLICAS = 16, 4000
-_MOST_WORK = 6e10  # some minutes of one core
+_LONGEST_START = 1e13  # the work of the fewest replicas that is refused: some hours of one core
 
 
 def _gathered(plan: Plan, tallies: list[Tally]) -> RareEscapes:
@@ -53,11 +53,13 @@ def _gathered(plan: Plan, tallies: list[Tally]) -> RareEscapes:
     )
 
 
-def _excess(found: RareEscapes, passages: list[tuple[int, int]], relative_error: float) -> float:
-    """Return by what factor the worst error is too large. One that cannot be trusted is."""
+def _worst_error(
+    found: RareEscapes, passages: list[tuple[int, int]], relative_error: float
+) -> float:
+    """Return the largest relative error. One that cannot be trusted counts as too large."""
     times = [found.passage_time(k, l) for k, l in passages]
-    excess = max(time.error / (time.value or 1) for time in times) / relative_error
-    return max(excess, 1.3 * any(UNEVEN in time.note for time in times))
+    error = max(time.error / (time.value or 1) for time in times)
+    return max(error, 1.3 * relative_error * any(UNEVEN in time.note for time in times))
 
 
 def rare_escapes(
@@ -123,23 +125,25 @@ def rare_escapes(
         raise ValueError(f"node {label!r} starts at or beyond its threshold: raise the threshold")
     require_noise(plan)
     guide = checked_guide(plan)
+    if problem := stranding(plan):
+        raise NeverEndsError(problem)
     terrain = survey(plan, guide.relaxation_time, guide.barrier)
     slow = terrain.rare_plan
     work = 3e6 * last * guide.relaxation_time / slow.stepping.step * slow.step_cost
-    require_affordable(slow, work)
+    require_affordable(slow, work, _LONGEST_START)
     announce(work, "splitting")
 
     wanted = _FEWEST_REPLICAS * (2 if relative_error < 0.1 and network.size <= 6 else 1)
     with progress_bar(wanted, "replica", progress) as bar:
-        crew, pilot = Crew(plan, threads, client, bar), Chain(terrain, None, 0)
+        crew, pilot = Crew(threads, client, bar), Chain(terrain, None, 0)
         finish(pilot.walk(), crew.tick)
-        job, tallies = partial(walk, terrain, pilot.guides), list[Tally]()
-        while wanted > len(tallies):
-            tallies += crew.run(job, range(len(tallies) + 1, wanted + 1))
-            found, spent = _gathered(plan, tallies), math.fsum(tally.work for tally in tallies)
-            if (excess := _excess(found, passages, relative_error)) > 1:
-                growth = min(1.1 * excess**2 + 0.1, 4, _MOST_WORK / spent)
-                wanted = min(int(len(tallies) * growth), _MOST_REPLICAS)
-        doubt = second_opinion(plan, found.passage_time(1), crew)
-    short = f"the limit on work came before relative_error={relative_error:g}"
-    return replace(found, note=joined_notes(doubt, well_note(plan)), shortfall=short * (excess > 1))
+        replicas = Replicas(partial(walk, terrain, pilot.guides), crew)
+        replicas.grow(wanted)
+        shortfall = replicas.refine(
+            lambda: _worst_error(_gathered(plan, replicas.found), passages, relative_error),
+            relative_error,
+            _MOST_REPLICAS,
+        )
+        found = _gathered(plan, replicas.found)
+        doubt = second_opinion(plan, guide, found.passage_time(1), crew)
+    return replace(found, note=joined_notes(doubt, well_note(plan)), shortfall=shortfall)

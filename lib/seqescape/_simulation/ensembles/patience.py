@@ -20,8 +20,8 @@ from ..generator.layout import WIDTH
 from ..kernel.lanes import Workspace
 from ..kernel.schedule import ESCAPES, FINISHED
 from ..planning.plan import Plan, make_plan
-from ..splitting.excursions import for_splitting
-from ..splitting.replica import Replica, Setting
+from ..splitting.ladder.replica import Replica, Setting
+from ..splitting.sampling import for_splitting
 from ..splitting.score import find_guide, radius_score
 
 #: Work with no escape after which the wait for one is estimated: a second or two of one core.

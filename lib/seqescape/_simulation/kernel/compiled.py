@@ -18,7 +18,7 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wra
 def _source_digest() -> str:
     simulation = Path(__file__).parents[1]
     folders = "kernel", "generator", "splitting", "../_model/equations"
-    sources = [path for name in folders for path in sorted((simulation / name).glob("*.py"))]
+    sources = [path for name in folders for path in sorted((simulation / name).rglob("*.py"))]
     return hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:12]
 
 

@@ -1,18 +1,17 @@
 """Independent replicas of any splitting, on threads or on a Dask cluster with the same bits."""
 
+import math
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
-from dataclasses import replace
-from functools import partial
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 
-from ..._model.checks import Floats
+from ..ensembles.cluster import Task, cluster_threads, run_on_cluster
 from ..ensembles.threads import run_threads
-from ..planning.plan import Plan
 
 Answer = TypeVar("Answer")
 #: Work that yields between slices, so that it can be stopped, and returns an answer.
 Sliced: TypeAlias = Generator[None, None, Answer]
+_MOST_WORK = 6e10  # some minutes of one core
 
 
 def finish(work: Sliced[Answer], between: Callable[[], object]) -> Answer:
@@ -25,26 +24,18 @@ def finish(work: Sliced[Answer], between: Callable[[], object]) -> Answer:
         return end.value
 
 
-def _on_worker(job: Callable[[int], Sliced[Answer]], ticket: Plan, _: Floats) -> Answer:
-    from distributed import Reschedule, get_worker
-
-    task = get_worker().state.tasks[get_worker().get_current_task()]
-
-    def stop_if_cancelled() -> None:
-        if task.state == "cancelled":
-            raise Reschedule
-
-    return finish(job(ticket.seed), stop_if_cancelled)
+def _on_worker(
+    job: Callable[[int], Sliced[Answer]], number: int, tick: Callable[[], object]
+) -> Answer:
+    return finish(job(number), tick)
 
 
 class Crew:
-    """Where the replicas of a plan run, and the `bar` that counts them."""
+    """Where replicas run, and the `bar` that counts them."""
 
-    def __init__(self, plan: Plan, threads: int, client: Any, bar: Any) -> None:
-        from ..ensembles.dispatch import piece_size  # which imports this package
-
-        piece_size(1, 1, client)  # checks the client
-        self._plan, self.threads, self._client, self._bar = plan, threads, client, bar
+    def __init__(self, threads: int, client: Any, bar: Any) -> None:
+        cluster_threads(client)  # checks the client
+        self.threads, self._client, self._bar = threads, client, bar
 
     def tick(self) -> None:
         """Redraw the bar."""
@@ -63,17 +54,35 @@ class Crew:
             jobs = [thread() for _ in numbers[: self.threads]]
             run_threads(jobs, lambda: bar.update(before + len(done) - bar.n))
         elif numbers:
-            done = self._on_cluster(job, numbers)
+            tasks = (Task(_on_worker, (job,), number) for number in numbers)
+            with closing(run_on_cluster(self._client, tasks)) as answers:
+                for number, answer in answers:
+                    done[number] = answer
+                    bar.update(1)
         return [done[number] for number in numbers]
 
-    def _on_cluster(self, job: Callable[[int], Sliced[Any]], numbers: range) -> dict[int, Any]:
-        """Send each replica as the summary of a plan that has nothing to wait for."""
-        from ..ensembles.dispatch import cut, run_pieces
 
-        idle = replace(self._plan, rules=self._plan.rules._replace(escapes=0))
-        tickets, pieces = [replace(idle, seed=n) for n in numbers], cut(len(numbers), range(1), 1)
-        found = run_pieces(
-            tickets, pieces, 1, self._client, self._bar.update, partial(_on_worker, job)
-        )
-        with closing(found):
-            return {numbers[piece.plan]: answer for piece, answer in found}
+class Replicas(Generic[Answer]):
+    """The answers `found` by a job, which returns one and its work for each number from 1 on."""
+
+    def __init__(self, job: Callable[[int], Sliced[tuple[Answer, float]]], crew: Crew) -> None:
+        self._job, self._crew, self._work = job, crew, 0.0
+        self.found: list[Answer] = []
+
+    def grow(self, wanted: int) -> None:
+        """Run replicas until there are `wanted`."""
+        for answer, work in self._crew.run(self._job, range(len(self.found) + 1, wanted + 1)):
+            self.found.append(answer)
+            self._work += work
+
+    def refine(
+        self, error: Callable[[], float], relative_error: float, most: float = math.inf
+    ) -> str:
+        """Run more until their `error` is at most `relative_error`, or else say that it is not."""
+        while (excess := error() / relative_error) > 1:
+            # The spread of a few replicas is itself rough, so approach the target in stages.
+            growth = min(1.1 * excess**2 + 0.1, 4, _MOST_WORK / self._work)
+            if (wanted := int(min(len(self.found) * growth, most))) <= len(self.found):
+                return f"the limit on work came before relative_error={relative_error:g}"
+            self.grow(wanted)
+        return ""

@@ -13,7 +13,7 @@ from scipy import sparse
 from ..._model.checks import Floats
 from ..._model.network import Network, field_of
 from ..._model.node import cycle_radii
-from ..._model.routes import Routes, find_routes, least_decay
+from ..._model.routes import RoughRoutes, find_routes, least_decay
 
 
 class Score(NamedTuple):
@@ -25,8 +25,10 @@ class Score(NamedTuple):
 
     def progress(self, states: Floats) -> Floats:
         """Return the progress of each flattened state (row) along each route (column)."""
-        parts = (states @ self.matrix.T + self.offset).reshape(len(states), -1, self.parts)
-        return parts[..., 0] if self.parts == 1 else np.sum(parts**2, axis=2)
+        parts = self.matrix @ np.ascontiguousarray(states.T) + self.offset[:, None]
+        if self.parts == 1:
+            return parts.T
+        return np.square(parts).reshape(-1, self.parts, len(states)).sum(axis=1).T
 
 
 class Guide(NamedTuple):
@@ -67,7 +69,7 @@ def _thinned(rows: np.ndarray, covariance: np.ndarray, parts: int = 1) -> np.nda
     return np.where(dropped, 0, rows)
 
 
-def route_score(routes: Routes) -> Score:
+def route_score(routes: RoughRoutes) -> Score:
     """Return the score of the distinct `routes` that have any chance of being the likeliest."""
     rows = routes.progress[routes.barrier < 3 * routes.barrier[0] + 5]
     return _of_complex(_thinned(rows, routes.covariance))

@@ -5,20 +5,21 @@ the chance that makes up its weight. Neither changes any expectation, whatever t
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
-from ..generator.layout import ALL, BUSY, EVENTS, FINE, FRESH, NOW, STEP, WIDTH
-from ..kernel.compiled import inlined, kernel
-from ..kernel.lanes import Lanes, clock, lowest_lane, take_steps
-from ..kernel.schedule import DIVERGED, Queue, Rules, run_until
-from ..kernel.streams import side_uniform, step_word
+from ...generator.layout import ALL, BUSY, EVENTS, FINE, FRESH, NOW, STEP, WIDTH
+from ...kernel.compiled import inlined, kernel
+from ...kernel.lanes import Lanes, clock, lowest_lane, take_steps
+from ...kernel.schedule import DIVERGED, Queue, Rules, run_until
+from ...kernel.streams import side_uniform, step_word
 from . import records as r
 from .cells import Chart, Windows, find_cell, height, wanted_weight
 
 # The entries of `Store.used`.
-PENDING, ENDED, MOVES, HASTY, LOOK = range(5)
+PENDING, ENDED, MOVES, HASTY, LOOK, LOOKS = range(6)
 #: The way back from a threshold is steep. There, cells are finer by this factor, and a path is `HASTY`:
 #: it takes the fine step, and is looked at after each.
 _FINER = 3
@@ -96,7 +97,7 @@ def _look(
     chart: Chart,
     windows: Windows,
     stops: Stops,
-    lane: int,
+    lane: Any,
 ) -> int:
     """Bring a lane's record up to date, and return its fate: 0 to go on, or -1 to be forgotten."""
     held, size, now = store.held, len(lanes.waiting), clock(lanes, lane)
@@ -159,13 +160,13 @@ def _look(
         store.moves[row, 0], store.moves[row, 1] = held[lane, r.CELL], cell
         store.moves[row, 2], store.used[MOVES] = weight, row + 1
     lingering = now - latest > stops.haste * (3 if fresh else 12)
-    held[lane, r.CELL], ratio = cell, weight / wanted_weight(windows, cell, weight, lingering)
-    if ratio < 0.6:
-        if side_uniform(step_word(lanes, lane), 4 * size) > ratio:
+    held[lane, r.CELL], wanted = cell, wanted_weight(windows, cell, weight, lingering)
+    if weight < 0.6 * wanted:
+        if side_uniform(step_word(lanes, lane), 4 * size) * wanted > weight:
             return -1
-        held[lane, r.WEIGHT] = weight / ratio
-    elif ratio > 1.6:
-        parts = math.floor(min(ratio + 0.5, _MOST_PARTS))
+        held[lane, r.WEIGHT] = wanted
+    elif weight > 1.6 * wanted:
+        parts = math.floor(min(weight / wanted + 0.5, _MOST_PARTS))
         held[lane, r.WEIGHT], held[lane, r.COPIES] = weight / parts, parts
     return r.DEFERRED if held[lane, r.WEIGHT] < stops.lightest else 0
 
@@ -209,7 +210,9 @@ def advance(
         while due:
             lane = lowest_lane(due)
             due &= due - 1
-            fate = _look(rules, queue, lanes, store, chart, windows, stops, lane)
+            # An unsigned index needs no check of its sign.
+            fate = _look(rules, queue, lanes, store, chart, windows, stops, np.uint64(lane))
+            used[LOOKS] += 1
             if fate > 0:
                 store.held[lane, r.FATE] = fate
                 _write(queue, lanes, store, lane, store.ended, used[ENDED])

@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._model.checks import Floats
-from ..._model.names import listed
-from ..._model.network import field_of, input_weights
-from ..._model.node import cycle_radii
-from ..ensembles.patience import NeverEndsError
-from ..kernel.streams import seed_key
-from ..planning.plan import Plan, observables
-from ..planning.steps import round_down
+from ...._model.checks import Floats
+from ...._model.names import listed
+from ...._model.network import field_of, input_weights
+from ...._model.node import cycle_radii
+from ...ensembles.patience import NeverEndsError
+from ...kernel.streams import seed_key
+from ...planning.plan import Plan, observables
+from ...planning.steps import round_down
+from ..replicas import Sliced
+from ..sampling import for_splitting
 from . import records as r
 from .branching import Stops
-from .excursions import for_splitting
-from .replicas import Sliced
 from .runner import Runner, blank_chart
 
 #: In relaxation times: how long nothing changes before a path is at rest, and how long that may take.
@@ -63,7 +63,7 @@ def survey(plan: Plan, relaxation_time: float, barrier: float) -> Terrain:
     network, quiet = plan.network, np.zeros_like(plan.start)
     pull = input_weights(network).toarray()
     if network.model is not None:
-        from ..._model.quiet import quiet_state  # which imports SymPy
+        from ...._model.quiet import quiet_state  # which imports SymPy
 
         rest = quiet_state(field_of(network), plan.start)
         quiet, blocks = rest.state, rest.jacobian.reshape(*rest.state.shape * 2)

@@ -15,11 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._model.checks import Floats
-from ..kernel.streams import seed_key
-from ..planning.plan import Plan
+from ...._model.checks import Floats
+from ...kernel.streams import seed_key
+from ...planning.plan import Plan
+from ..sampling import fair_shares, resampled
+from ..score import Score
 from .excursions import Ends, Excursions
-from .score import Score
 
 KEPT = 0.3  # the share of paths that should reach the next level
 #: In relaxation times: how long the paths settle, and after how long an excursion is in a trap.
@@ -47,13 +48,13 @@ class Replica:
     """The paths with the noise of one `branch` of the seed. Its methods yield between slices."""
 
     def __init__(self, setting: Setting, *branch: int) -> None:
-        plan, self._score, relaxation_time, self._count, start = setting
+        plan, self._score, relaxation_time, self._count, start = self.setting = setting
         key, longest = seed_key(plan.seed, *branch, 0), _TRAPPED * relaxation_time
         self.excursions = Excursions(plan, self._score, key, longest)
         self._rng = np.random.default_rng(seed_key(plan.seed, *branch, 1))
         self.settling = SETTLING * relaxation_time
         states = np.tile(start, (self._count, 1))
-        self._origin = states, self._score.progress(states).max(axis=1)
+        self._origin = states, np.full(self._count, self._score.progress(states[:1]).max())
         self.ladder: Ladder | None = None
         self.early_share = 0.0  # of the paths, which escaped while they settled
         # A cycle's mean length, and the chances that it has escaped and that it is still climbing.
@@ -75,9 +76,8 @@ class Replica:
             if len(rises) >= 6 and elapsed >= self.settling:
                 break
             down = yield from self.excursions.run(up.states, up.scores, floor, math.inf)
-            escaped = np.isinf(down.scores)
-            states = np.where(escaped[:, None], self._origin[0], down.states)
-            scores = np.where(escaped, self._origin[1], down.scores)
+            states, scores, escaped = down.states, down.scores, np.isinf(down.scores)
+            states[escaped], scores[escaped] = self._origin[0][0], self._origin[1][0]
             elapsed += rises[-1] + down.durations.mean()
         self._states, self._scores, self._length = up.states, up.scores, float(np.mean(rises[-2:]))
 
@@ -96,15 +96,12 @@ class Replica:
         self._log_climbing += going
         if not winners.size:
             return
-        routes = self._score.progress(ends.states[winners]).argmax(axis=1)
-        winners, routes = winners[np.argsort(routes, kind="stable")], np.sort(routes)
+        routes = self._score.progress(ends.states.take(winners, axis=0)).argmax(axis=1)
         weights = weights[winners] / weights[winners].sum()
-        totals = np.bincount(routes, weights)
-        wanted = (weights + weights / totals[routes] / np.count_nonzero(totals)) / 2
-        marks = (np.arange(self._count) + self._rng.random()) / self._count
-        picks = np.minimum(np.searchsorted(np.cumsum(wanted), marks), winners.size - 1)
-        self._states, self._scores = ends.states[winners[picks]], ends.scores[winners[picks]]
-        self._weights = (weights / wanted)[picks] / self._count
+        counts = self._count * fair_shares(np.bincount(routes, weights))
+        picks, self._weights = resampled(weights, routes, counts, self._rng)
+        picks = winners[picks]
+        self._states, self._scores = ends.states.take(picks, axis=0), ends.scores[picks]
 
     def build_ladder(self, longest_log: float) -> Iterator[None]:
         """Place the levels, unless escapes are too common to need them, or ln T passes a limit."""

@@ -5,29 +5,46 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
-from ..._model.checks import Floats
-from ..ensembles.blow_up import blow_up
-from ..generator.layout import BUSY, NOW, WIDTH
-from ..kernel.lanes import Workspace
-from ..kernel.schedule import DIVERGED, Queue
-from ..kernel.streams import start_streams
-from ..planning.plan import Plan
-from .branching import ENDED, MOVES, PENDING, Stops, Store, advance
+from ...._model.checks import Floats
+from ...ensembles.blow_up import blow_up
+from ...generator.layout import BUSY, NOW, WIDTH
+from ...kernel.lanes import Workspace
+from ...kernel.schedule import DIVERGED, Queue
+from ...kernel.streams import start_streams
+from ...planning.plan import Plan
+from ..replicas import Sliced
+from .branching import ENDED, LOOKS, MOVES, PENDING, Stops, Store, advance
 from .cells import Chart, Windows
-from .replicas import Sliced
+from .records import TIMES
 
 #: The founders of one estimate fall into this many independent groups.
 GROUPS = 8
-_NO_WINDOWS = Windows._make([np.zeros(0, np.int64), *np.zeros((4, 0)), np.zeros(1, np.int64)])
+#: The work of one look at a path, and what each node adds to it.
+_LOOK_COST, _LOOK_COST_OF_A_NODE = 12, 3
+_NO_WINDOWS = Windows(np.zeros(0, np.int64), np.zeros((0, 4)), np.zeros(1, np.int64), 0.0)
 
 
 class Outcome(NamedTuple):
-    """The paths as they ended, and the `idle` time and the `moves` of a `Store`."""
+    """The paths as they ended, and the `idle` time of a `Store`."""
 
     ends: Floats
     idle: Floats
-    moves: Floats
+
+
+class Traffic:
+    """The weight that has moved from each cell (row) to each other, summed from a `Store`'s moves."""
+
+    def __init__(self) -> None:
+        self.moves, self.total = np.empty((1 << 17, 3)), sparse.csr_array((1, 1))
+
+    def add(self, count: int, cells: int) -> None:
+        """Take in the first `count` of the `moves`, between so many `cells`."""
+        before, after, weights = self.moves[:count].T
+        places = before.astype(np.int32), after.astype(np.int32)
+        self.total.resize(cells, cells)
+        self.total += sparse.csr_array((weights, places), shape=(cells, cells))
 
 
 def blank_chart(shape: tuple[int, ...], steps: int) -> Chart:
@@ -48,11 +65,13 @@ class Runner:
         self._workspace.state[:] = plan.rules.start[:, None]
         start_streams(self._workspace.lanes, key, 0)
         self._queue = Queue(key, 0, np.zeros(1, np.int64), np.zeros((WIDTH, plan.network.size)))
+        self._ended, self._looks = np.empty((2048, TIMES + plan.network.size + plan.start.size)), 0
 
     @property
     def work(self) -> float:
         """The work so far, in the units of `Plan.step_cost`."""
-        return float(self._workspace.lanes.tally[NOW]) * WIDTH * self.plan.step_cost
+        stepping = float(self._workspace.lanes.tally[NOW]) * WIDTH * self.plan.step_cost
+        return stepping + self._looks * (_LOOK_COST + _LOOK_COST_OF_A_NODE * self.plan.network.size)
 
     def steps_in(self, time: float) -> int:
         """Return the number of steps, at least one, that take about this long."""
@@ -64,24 +83,29 @@ class Runner:
         chart: Chart,
         stops: Stops,
         windows: Windows = _NO_WINDOWS,
-        noting: bool = False,
+        traffic: Traffic | None = None,
     ) -> Sliced[Outcome]:
         """Run `paths` and all that they split into, until each is stopped."""
         plan, lanes, width = self.plan, self._workspace.lanes, paths.shape[1]
         store = Store(
             np.vstack([paths, np.empty((8 * WIDTH, width))]), np.empty((WIDTH, width)),
-            np.empty((2048, width)), np.empty((noting << 16, 3)), np.array([len(paths), 0, 0, 0, 0]),
+            self._ended, traffic.moves if traffic else np.empty((0, 3)), np.zeros(6, np.int64),
             np.zeros(GROUPS), *self._levels, np.empty(plan.network.size),
         )  # fmt: skip
-        ends, moves = [store.ended[:0]], [store.moves[:0]]
+        store.used[PENDING], ends = len(paths), [store.ended[:0]]
         while store.used[PENDING] or lanes.tally[BUSY]:
             advance(plan.rules, self._queue, lanes, store, chart, windows, stops, plan.slice_steps)
             if lanes.tally[DIVERGED]:
                 raise blow_up(plan)
             ends.append(store.ended[: store.used[ENDED]].copy())
-            moves.append(store.moves[: store.used[MOVES]].copy())
-            store.used[[ENDED, MOVES]] = 0
+            store.used[ENDED] = 0
+            if traffic and store.used[MOVES] + WIDTH > len(store.moves):
+                traffic.add(store.used[MOVES], windows.opened[0])
+                store.used[MOVES] = 0
             if store.used[PENDING] + WIDTH > len(store.pending):
                 store = store._replace(pending=np.vstack([store.pending] * 2))
             yield
-        return Outcome(np.vstack(ends), store.idle, np.vstack(moves))
+        if traffic:
+            traffic.add(store.used[MOVES], windows.opened[0])
+        self._looks += store.used[LOOKS]
+        return Outcome(np.vstack(ends), store.idle)

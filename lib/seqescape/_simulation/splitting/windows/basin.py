@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..._model.checks import Floats
+from ...._model.checks import Floats
+from ..replicas import Sliced
+from ..sampling import systematic
 from . import records as r
 from .cells import Chart, heights
-from .replicas import Sliced
 from .runner import GROUPS, blank_chart
 from .terrain import Explorer
 
@@ -25,7 +26,7 @@ def sample_basin(explorer: Explorer, active: int, states: Floats) -> Sliced[Floa
     paths = r.new_paths(states.reshape(len(states), -1), active, everyone, explorer.size)
     paths[:, r.TAG] = np.arange(len(paths)) % GROUPS
     for _ in range(2 * _SNAPSHOTS):
-        paths = paths[r.systematic(np.full(len(paths), _PATHS / len(paths)), rng)]
+        paths = paths[systematic(np.full(len(paths), _PATHS / len(paths)), rng)]
         if len(states) < GROUPS:
             paths[:, r.TAG] = np.arange(len(paths)) % GROUPS
         moved = yield from explorer.later(paths, explorer.relaxation_time)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._model.checks import Floats
+from ...._model.checks import Floats
+from ..sampling import resampled, systematic
 from . import records as r
 
 #: How many walkers share the whole probability, and how many an unlikely kind has if it may matter.
@@ -113,7 +114,7 @@ def _chosen(wishes: Floats, count: int, rng: np.random.Generator) -> Floats:
     while chances.max() > 1:
         sure = chances >= 1
         chances = np.where(sure, 1, wishes * (count - sure.sum()) / wishes[~sure].sum())
-    return np.bincount(r.systematic(chances, rng), minlength=len(wishes)) / chances
+    return np.bincount(systematic(chances, rng), minlength=len(wishes)) / chances
 
 
 def thinned(
@@ -125,7 +126,7 @@ def thinned(
     """
     kinds = r.kinds_of(walkers.active, r.mask_of(walkers.crossed))
     counts = deserved(np.bincount(kinds, walkers.weights), stall)
-    walkers = walkers.picked(*r.resampled(walkers.weights, kinds, counts, rng))
+    walkers = walkers.picked(*resampled(walkers.weights, kinds, counts, rng))
     states, kinds = np.unique(walkers.active, return_inverse=True)
     chances, factors = np.bincount(kinds, walkers.weights), np.ones(len(states))
     new = ~np.isin(states, known)

@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._model.checks import Floats
+from ...._model.checks import Floats
+from ..replicas import Sliced
+from ..sampling import resampled, systematic
 from . import records as r
 from .basin import sample_basin
 from .branching import Stops
 from .exits import Exits, Guidance, find_exits, pilot
-from .replicas import Sliced
 from .runner import GROUPS
 from .terrain import REST, Explorer, Terrain, phase_memory
 from .walkers import FEWEST, Ledger, Walkers, deserved, joined, setting_out, thinned
@@ -38,7 +39,6 @@ class Tally(NamedTuple):
     weights: Floats
     orders: NDArray
     gaps: Floats
-    work: float
 
 
 class Chain:
@@ -62,7 +62,7 @@ class Chain:
         if len(walkers.paths) > most:
             alike = np.zeros(len(walkers.paths), np.intp)
             walkers = walkers.picked(
-                *r.resampled(walkers.weights, alike, np.array([most]), self._rng)
+                *resampled(walkers.weights, alike, np.array([most]), self._rng)
             )
         self._ledger.rested(walkers, 0.0, visits=1)
         while len(walkers.paths):
@@ -90,7 +90,7 @@ class Chain:
     def _exits_of(self, walkers: Walkers, memory: float) -> Sliced[Exits]:
         explorer, active, weights = self._explorer, int(walkers.active[0]), walkers.weights
         if active not in self._exits:
-            picks = r.systematic(weights / weights.sum() * len(weights), self._rng)
+            picks = systematic(weights / weights.sum() * len(weights), self._rng)
             sample = yield from sample_basin(
                 explorer, active, explorer.states(walkers.paths[picks])
             )
@@ -125,7 +125,7 @@ class Chain:
         paths, chances, after = paths[live], chances[live], after[live]
         kinds = r.kinds_of(r.mask_of(after), paths[:, r.ACTIVE] * ~after.all(axis=1))
         counts = deserved(np.bincount(kinds, chances), self._stall)
-        picks, chances = r.resampled(chances, kinds, counts, self._rng)
+        picks, chances = resampled(chances, kinds, counts, self._rng)
         parents = np.searchsorted(
             np.cumsum(walkers.weights[:-1]), mass * self._rng.random(len(picks))
         )
@@ -143,8 +143,8 @@ class Chain:
             gone += [self._leave(walkers.picked(masks == one), exits) for one in np.unique(masks)]
         return gone
 
-    def walk(self) -> Sliced[Tally]:
-        """Take the walkers from the start to the last escape that is wanted."""
+    def walk(self) -> Sliced[tuple[Tally, float]]:
+        """Take the walkers to the last escape that is wanted. Return their tally and the work."""
         plan, finished = self._explorer.terrain.plan, []
         last, arrived = plan.stop_after, np.zeros(self._size)
         walkers = yield from self._settled(setting_out(plan.rules.start, self._size))
@@ -154,7 +154,7 @@ class Chain:
             if not np.any(made < last):
                 done = joined(finished)
                 orders, gaps = done.orders[:, :last], done.gaps[:, :last]
-                return Tally(self._ledger, done.weights.copy(), orders, gaps, self._explorer.work)
+                return Tally(self._ledger, done.weights.copy(), orders, gaps), self._explorer.work
             now, known = walkers.picked(made == made.min()), [0, *self._exits]
             # The few that come back to a stage, after a fall, seldom get new states of their own.
             arrived[made.min()] += (chance := now.weights.sum())
@@ -172,6 +172,6 @@ class Chain:
         )
 
 
-def walk(terrain: Terrain, guides: dict[int, Guidance], number: int) -> Sliced[Tally]:
+def walk(terrain: Terrain, guides: dict[int, Guidance], number: int) -> Sliced[tuple[Tally, float]]:
     """Run replica `number`."""
     return Chain(terrain, guides, number).walk()

@@ -12,12 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._model.checks import Floats
-from ..kernel.compiled import inlined
+from ...._model.checks import Floats
+from ...kernel.compiled import inlined
 
-SLOTS = 1 << 18
+#: Cells are opened in square tiles, so that a path's next cell lies near its last one in memory.
+_TILE, _MOST_TILES, _SLOTS = 16, 1 << 14, 1 << 15
 #: The cell of a founder, and of any state for which there is none.
 NOWHERE = 0
+#: The columns of `Windows.cells`.
+FIXED, SEEN, HEAVIEST, SHARE = range(4)
 
 
 class Chart(NamedTuple):
@@ -43,26 +46,23 @@ class Chart(NamedTuple):
 
 
 class Windows(NamedTuple):
-    """A hash table of cells. A path is split or culled towards the weight that its cell asks for.
+    """Cells, and a hash table of their tiles. A path is split or culled towards its cell's weight.
 
-    That is `fixed`, but no less than the weight `seen` there over `crowd`. A path that lingers keeps
-    adding to what is seen, so it is never asked to outweigh the `heaviest` visitor. Otherwise all
-    that come to rest would be culled. New cells are opened only while there is `room`.
+    That is `FIXED`, but no less than a `SHARE` of the weight `SEEN` there. A path that lingers keeps
+    adding to what is seen, so it is never asked to outweigh the `HEAVIEST` visitor. Otherwise all
+    that come to rest would be culled. A cell with no share leaves its visitors as they are.
     """
 
-    keys: NDArray
-    fixed: NDArray
-    seen: NDArray
-    heaviest: NDArray
-    crowd: NDArray
-    room: NDArray
+    tiles: NDArray  # a tile's key, and in the last 16 bits its number
+    cells: NDArray
+    opened: NDArray  # how many cells. Tiles are opened until `cells` is full
+    share: float  # of a new cell
 
 
-def open_windows(crowd: float, room: int = SLOTS // 2) -> Windows:
-    """Return a table with no cells yet."""
-    crowds = np.full(SLOTS, float(crowd))
-    fixed, seen, heaviest = np.zeros((3, SLOTS))
-    return Windows(np.zeros(SLOTS, np.int64), fixed, seen, heaviest, crowds, np.array([room]))
+def open_windows(crowd: float) -> Windows:
+    """Return a table with no cells yet, which will keep about `crowd` paths in each."""
+    cells = np.zeros((_MOST_TILES * _TILE, 4))
+    return Windows(np.zeros(_SLOTS, np.int64), cells, np.array([_TILE]), 1 / crowd)
 
 
 def heights(chart: Chart, states: Floats, observed: Floats) -> Floats:
@@ -86,26 +86,31 @@ def height(chart: Chart, states: NDArray, side: int, lane: int, node: int) -> fl
 
 @inlined
 def find_cell(windows: Windows, team: int, crossed: int, x: float, y: float) -> int:
-    """Return the slot of a cell, which is opened if it is new."""
-    key = (((team + 1) << 6 | crossed) << 16 | math.floor(x) & 0xFFFF) << 16 | int(y) & 0xFFFF
-    slot = np.int64(np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(46))
-    while slot == NOWHERE or windows.keys[slot] != key:
-        if slot != NOWHERE and windows.keys[slot] == 0:
-            if windows.room[0] <= 0:
-                return NOWHERE
-            windows.room[0] -= 1
-            windows.keys[slot] = key
+    """Return the number of a cell, whose tile is opened if it is new."""
+    column, row = math.floor(x) & 0xFFFF, int(y) & 0xFFFF
+    key = (((team + 1) << 6 | crossed) << 14 | column >> 2) << 14 | row >> 2
+    slot = np.int64(np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(49))
+    while windows.tiles[slot] >> 16 != key:
+        if windows.tiles[slot]:
+            slot = slot + 1 & _SLOTS - 1
+        elif windows.opened[0] < len(windows.cells):
+            first = windows.opened[0]
+            windows.tiles[slot] = key << 16 | first // _TILE
+            windows.opened[0] = first + _TILE
+            for cell in range(first, first + _TILE):
+                windows.cells[cell, SHARE] = windows.share
         else:
-            slot = slot + 1 & SLOTS - 1
-    return int(slot)
+            return NOWHERE
+    return int(windows.tiles[slot] & 0xFFFF) * _TILE + (column & 3) * 4 + (row & 3)
 
 
 @inlined
 def wanted_weight(windows: Windows, cell: int, weight: float, lingering: bool) -> float:
     """Count a visit to a cell, and return the weight that the visitor should have."""
-    if cell == NOWHERE:
+    cells, at = windows.cells, np.uint64(cell)
+    if not cells[at, SHARE]:
         return weight
-    windows.seen[cell] += weight
-    windows.heaviest[cell] = max(windows.heaviest[cell], weight)
-    share = windows.seen[cell] / windows.crowd[cell]
-    return max(windows.fixed[cell], min(share, windows.heaviest[cell]) if lingering else share)
+    cells[at, SEEN] = seen = cells[at, SEEN] + weight
+    cells[at, HEAVIEST] = heaviest = max(cells[at, HEAVIEST], weight)
+    share = seen * cells[at, SHARE]
+    return max(cells[at, FIXED], min(share, heaviest) if lingering else share)

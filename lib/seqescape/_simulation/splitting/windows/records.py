@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._model.checks import Floats
+from ...._model.checks import Floats
 
 # The columns. After them come the time at which each node crossed, or inf, and then the state.
 #: Its probability, its time, and how many more like it there are.
@@ -38,27 +38,6 @@ def new_paths(states: Floats, active: ArrayLike, crossed: ArrayLike, size: int) 
     paths[:, TIMES : TIMES + size] = np.where(members(crossed, size), -1, np.inf)
     paths[:, TIMES + size :] = states
     return paths
-
-
-def systematic(wanted: Floats, rng: np.random.Generator) -> NDArray[np.intp]:
-    """Return indices, each `wanted` times on average. Any run of them is within 1 of its total."""
-    edges = np.floor(np.cumsum(wanted) + rng.random()).astype(np.intp)
-    return np.repeat(np.arange(len(wanted)), np.diff(edges, prepend=0))
-
-
-def resampled(
-    weights: Floats, kinds: NDArray, counts: Floats, rng: np.random.Generator, evenly: float = 0.0
-) -> tuple[NDArray[np.intp], Floats]:
-    """Return a sample with about ``counts[kind]`` of each kind, and weights that undo the choice.
-
-    Within a kind the share `evenly` is drawn without regard to weight.
-    """
-    order = np.argsort(kinds, kind="stable")
-    weights, kinds = weights[order], kinds[order]
-    totals, sizes = np.bincount(kinds, weights)[kinds], np.bincount(kinds)[kinds]
-    wanted = counts[kinds] * ((1 - evenly) * weights / totals + evenly / sizes)
-    picks = systematic(wanted, rng)
-    return order[picks], weights[picks] / wanted[picks]
 
 
 def kinds_of(*columns: NDArray) -> NDArray[np.intp]:

@@ -2,25 +2,19 @@
 
 import math
 from collections.abc import Generator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._model.checks import Floats
-from ..ensembles.blow_up import blow_up
-from ..generator.layout import ALL, BUSY, GAUSSIAN, HIGH, LOW, NOW, OUTSIDE
-from ..kernel.compiled import inlined, kernel
-from ..kernel.lanes import Lanes, Workspace, clock, lowest_lane
-from ..kernel.schedule import DIVERGED, Queue, Rules, restart, run_until
-from ..planning.plan import Plan
-from .score import Score
-
-
-def for_splitting(plan: Plan) -> Plan:
-    """Return `plan` with Gaussian increments, since a rare path is made of their tails."""
-    return replace(plan, stepping=plan.stepping._replace(noise=GAUSSIAN, lagged=False))
+from ...._model.checks import Floats
+from ...ensembles.blow_up import blow_up
+from ...generator.layout import ALL, BUSY, HIGH, LOW, NOW, OUTSIDE
+from ...kernel.compiled import inlined, kernel
+from ...kernel.lanes import Lanes, Workspace, clock, lowest_lane
+from ...kernel.schedule import DIVERGED, Queue, Rules, restart, run_until
+from ...planning.plan import Plan
+from ..score import Score
 
 
 class Ends(NamedTuple):
@@ -33,11 +27,13 @@ class Ends(NamedTuple):
 
 
 @inlined
-def _exchange(rules: Rules, queue: Queue, lanes: Lanes, ends: Ends, lane: int) -> None:
+def _exchange(
+    rules: Rules, queue: Queue, lanes: Lanes, ends: Ends, rows: NDArray, lane: int
+) -> None:
     """Write down how the lane's excursion ended, and load the next one's state."""
-    bit, row, side = 1 << lane, lanes.row[lane], lanes.tally[NOW] & 1
+    bit, side = 1 << lane, lanes.tally[NOW] & 1
     if lanes.tally[BUSY] & bit:
-        escaped = lanes.escapes_left[lane] <= 0
+        row, escaped = rows[lanes.row[lane]], lanes.escapes_left[lane] <= 0
         ends.scores[row] = math.inf if escaped else lanes.marks[0, lane]
         ends.peaks[row] = math.inf if escaped else lanes.marks[1, lane]
         ends.durations[row] = clock(lanes, lane)
@@ -47,17 +43,19 @@ def _exchange(rules: Rules, queue: Queue, lanes: Lanes, ends: Ends, lane: int) -
     lanes.marks[1, lane] = -math.inf
     if lanes.tally[BUSY] & bit:
         for part in range(len(rules.start)):
-            lanes.states[side, part, lane] = ends.states[lanes.row[lane], part]
+            lanes.states[side, part, lane] = ends.states[rows[lanes.row[lane]], part]
 
 
 @kernel
-def _advance(rules: Rules, queue: Queue, lanes: Lanes, ends: Ends, steps: int) -> None:
-    """Like `schedule.advance`, for lanes that also end when their score leaves its band."""
+def _advance(
+    rules: Rules, queue: Queue, lanes: Lanes, ends: Ends, rows: NDArray, steps: int
+) -> None:
+    """Like `schedule.advance`, for some `rows` of `ends`, which also end outside a band."""
     tally = lanes.tally
     done, end = 0 if tally[BUSY] else ALL, tally[NOW] + steps
     while True:
         while done:
-            _exchange(rules, queue, lanes, ends, lowest_lane(done))
+            _exchange(rules, queue, lanes, ends, rows, lowest_lane(done))
             done &= done - 1
         if tally[NOW] >= end or not tally[BUSY] or tally[DIVERGED]:
             return
@@ -86,17 +84,16 @@ class Excursions:
         A state whose score is already outside stays as it is.
         """
         plan, size = self._plan, self._plan.network.size
-        result = Ends(states.copy(), scores.copy(), scores.copy(), np.zeros(len(states)))
-        inside = (scores >= low) & (scores <= high) & np.isfinite(scores)
-        ends = Ends(*(part[inside] for part in result))
-        count = len(ends.scores)
+        ends = Ends(states.copy(), scores.copy(), scores.copy(), np.zeros(len(states)))
+        rows = np.flatnonzero((scores >= low) & (scores <= high) & np.isfinite(scores))
+        count = len(rows)
         queue = Queue(self._key, self._used, np.zeros(1, np.int64), np.empty((count, size)))
         self._used += count
         lanes = self._workspace.lanes
         rules = plan.rules._replace(max_time=min(max_time, self._longest))
         lanes.settings[[LOW, HIGH]] = low, high
         while count:
-            _advance(rules, queue, lanes, ends, plan.slice_steps)
+            _advance(rules, queue, lanes, ends, rows, plan.slice_steps)
             if lanes.tally[DIVERGED]:
                 raise blow_up(plan)
             if (trapped := ends.durations >= self._longest).any():
@@ -105,8 +102,6 @@ class Excursions:
             yield
             if not lanes.tally[BUSY]:
                 break
-        for whole, part in zip(result, ends, strict=True):
-            whole[inside] = part
-        np.maximum(result.peaks, scores, out=result.peaks)  # a path may only ever fall
+        np.maximum(ends.peaks, scores, out=ends.peaks)  # a path may only ever fall
         self.work += ends.durations.sum() / plan.stepping.step * plan.step_cost
-        return result
+        return ends

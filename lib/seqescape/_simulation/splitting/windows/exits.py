@@ -17,13 +17,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..._model.checks import Floats
+from ...._model.checks import Floats
+from ..replicas import Sliced
+from ..sampling import fair_shares, resampled
 from . import records as r
 from .basin import draw_chart, leads
 from .branching import Stops
-from .cells import NOWHERE, SLOTS, Chart, Windows, open_windows
-from .replicas import Sliced
-from .runner import GROUPS
+from .cells import FIXED, NOWHERE, SEEN, SHARE, Chart, Windows, open_windows
+from .runner import GROUPS, Traffic
 from .terrain import Explorer
 
 #: For how many relaxation times a node is across its threshold before splitting lets go of the path.
@@ -35,8 +36,7 @@ class Guidance(NamedTuple):
     """What a pilot learnt of a state: the weight that each cell asks for at an effort of 1."""
 
     chart: Chart
-    slots: NDArray
-    keys: NDArray
+    tiles: NDArray
     weights: Floats
     seen: Floats
     founders: float
@@ -65,26 +65,23 @@ def _cycles(
     memory: float,
     followed: int,
     lightest: float = 0.0,
-) -> Sliced[tuple[Exits, Floats]]:
+    traffic: Traffic | None = None,
+) -> Sliced[Exits]:
     """Split `paths`, and follow about so many of those that depart until they rest."""
     unit = explorer.relaxation_time
     stops = Stops(math.inf, _DEPARTURE * unit, 50 * unit + memory, lightest, True, True, unit / 2)
-    ends, idle, moves = yield from explorer.rare.run(paths, chart, stops, windows, lightest > 0)
+    ends, idle = yield from explorer.rare.run(paths, chart, stops, windows, traffic)
     away = np.isin(ends[:, r.FATE], [r.DEPARTED, r.OLD])
     ends, rest = ends[~away], ends[away]
     if len(rest) > followed:
         kinds = r.kinds_of(rest[:, r.ACTIVE])
-        counts = followed * _shares(np.bincount(kinds, rest[:, r.WEIGHT]))
-        picks, weights = r.resampled(rest[:, r.WEIGHT], kinds, counts, explorer.rng, 0.3)
+        counts = followed * fair_shares(np.bincount(kinds, rest[:, r.WEIGHT]))
+        picks, weights = resampled(rest[:, r.WEIGHT], kinds, counts, explorer.rng, 0.3)
         rest = rest[picks]
         rest[:, r.WEIGHT] = weights
     slower = chart._replace(steps=explorer.usual.steps_in(unit / 2))
-    rest, more, _ = yield from explorer.usual.run(rest, slower, explorer.rest(memory))
-    return Exits(np.vstack([ends, explorer.at_rest(rest)]), idle + more), moves
-
-
-def _shares(totals: NDArray) -> Floats:
-    return (totals / totals.sum() + 1 / len(totals)) / 2
+    rest, more = yield from explorer.usual.run(rest, slower, explorer.rest(memory))
+    return Exits(np.vstack([ends, explorer.at_rest(rest)]), idle + more)
 
 
 def _slowest_flux(explorer: Explorer, chart: Chart, paths: Floats) -> float:
@@ -121,12 +118,10 @@ def _worth(explorer: Explorer, chart: Chart, exits: Exits) -> Floats:
     return worth + ~back * weights / flux
 
 
-def _visits(moves: Floats, cells: NDArray, sources: Floats) -> Floats:
+def _visits(traffic: sparse.csr_array, sources: Floats) -> Floats:
     """Return how often paths pass through each cell, on their way to ending in the `sources`."""
-    before, after = np.searchsorted(cells, moves[:, :2].T.astype(np.intp))
-    inflow = np.bincount(after, moves[:, 2], len(cells))
-    shares = moves[:, 2] / inflow[after] * (after != NOWHERE)
-    back = sparse.csr_array((shares, (before, after)), shape=(len(cells),) * 2)
+    back, after = traffic.copy(), traffic.indices
+    back.data = back.data / np.bincount(after, back.data)[after] * (after != NOWHERE)
     visits, left = sources.copy(), sources
     for _ in range(3000):
         visits += (left := back @ left)
@@ -145,31 +140,28 @@ def pilot(
     abreast = 8 + explorer.size + 20 * min(unit * abs(explorer.terrain.pull).sum(axis=1).mean(), 1)
     windows = open_windows(crowd * max(climb / abreast, 1))
     waiting = _founders(explorer, chart, sample, 20 * crowd)
-    exits, moves = Exits(waiting[:0], np.zeros(GROUPS)), []
+    exits, traffic = Exits(waiting[:0], np.zeros(GROUPS)), Traffic()
     lightest, negligible = waiting[0, r.WEIGHT], _LIGHTEST
     while (
         len(waiting) and (lightest := min(lightest, waiting[:, r.WEIGHT].max()) / 20) > negligible
     ):
         now = waiting[:, r.WEIGHT] >= lightest
-        (ends, idle), more = yield from _cycles(
-            explorer, waiting[now], chart, windows, memory, 2 * crowd, lightest
+        ends, idle = yield from _cycles(
+            explorer, waiting[now], chart, windows, memory, 2 * crowd, lightest, traffic
         )
         later = ends[:, r.FATE] == r.DEFERRED
         waiting = np.vstack([waiting[~now], ends[later]])
         exits = Exits(np.vstack([exits.paths, ends[~later]]), exits.idle + idle)
-        moves.append(more)
         flux = _slowest_flux(explorer, chart, exits.paths)
         negligible = max(flux * _least_chance(explorer, exits, flux) / (10 * crowd), _LIGHTEST)
     if not flux and not len(waiting) and crowd < _LARGEST_CROWD:  # the front died out
         return (yield from pilot(explorer, active, sample, memory, 4 * crowd))
     if not flux:
         raise explorer.no_exit(active)
-    slots, worth = np.flatnonzero(windows.keys), _worth(explorer, chart, exits)
-    cells = np.append(NOWHERE, slots)
-    sources = np.bincount(exits.paths[:, r.CELL].astype(np.intp), worth, SLOTS)[cells]
-    visits, seen = _visits(np.vstack(moves), cells, sources)[1:], windows.seen[slots]
-    weights = seen / np.maximum(visits, 1e-12)
-    return Guidance(chart, slots, windows.keys[slots], weights, seen, float(worth.sum()))
+    seen, worth = windows.cells[: windows.opened[0], SEEN].copy(), _worth(explorer, chart, exits)
+    sources = np.bincount(exits.paths[:, r.CELL].astype(np.intp), worth, len(seen))
+    weights = seen / np.maximum(_visits(traffic.total, sources), 1e-12)
+    return Guidance(chart, windows.tiles, weights, seen, float(worth.sum()))
 
 
 def find_exits(
@@ -177,9 +169,10 @@ def find_exits(
 ) -> Sliced[Exits]:
     """Return the exits, with about `effort` paths at each stage of each that matters."""
     founders = _founders(explorer, guidance.chart, sample, effort * guidance.founders)
-    windows, slots, seen = open_windows(1, room=0), guidance.slots, guidance.seen
+    seen, cells = guidance.seen, np.zeros((len(guidance.seen), 4))
     # The pilot may have underrated a cell. So none is given up, and none gets far more than its due.
     wanted = np.minimum(np.minimum(guidance.weights / effort, seen), founders[0, r.WEIGHT])
-    windows.keys[slots], windows.fixed[slots] = guidance.keys, wanted
-    windows.crowd[slots] = 6 * seen / wanted + 10
-    return (yield from _cycles(explorer, founders, guidance.chart, windows, memory, effort // 8))[0]
+    known = seen > 0
+    cells[:, FIXED], cells[known, SHARE] = wanted, 1 / (6 * seen[known] / wanted[known] + 10)
+    windows = Windows(guidance.tiles, cells, np.array([len(cells)]), 0.0)
+    return (yield from _cycles(explorer, founders, guidance.chart, windows, memory, effort // 8))

@@ -1,0 +1,102 @@
+"""Any tasks on a Dask cluster, with a check of each worker's version and a way to stop them."""
+
+import pickle
+import warnings
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from ..._version import __version__
+
+
+class Task(NamedTuple):
+    """The call ``function(*shared, own, tick)``, which must call `tick` now and then.
+
+    An object that several tasks share is sent once. All must be fit to pickle.
+    """
+
+    function: Callable
+    shared: tuple
+    own: Any
+
+
+def cluster_threads(client: Any) -> int:
+    """Return how many threads the argument `client` has: at least 1, or 0 if it is None."""
+    if client is None:
+        return 0
+    if not hasattr(client, "submit") or not hasattr(client, "nthreads"):
+        raise TypeError(f"client must be a dask.distributed.Client, got {type(client).__name__}")
+    return max(sum(client.nthreads().values()), 1)
+
+
+def run_on_cluster(client: Any, tasks: Iterable[Task]) -> Generator[tuple[Any, Any], None, None]:
+    """Yield each task's `own` with its answer, in the order in which they finish.
+
+    Closing the generator stops the tasks that are still running.
+    """
+    from distributed import KilledWorker, as_completed
+
+    entry, pending = _entry(), {}
+    sent: dict[int, tuple[object, Any]] = {}  # an object is kept, so that no other gets its id
+
+    def send(thing: object) -> Any:
+        """Send a thing once. It travels as a task, so that a lost worker loses nothing."""
+        if id(thing) not in sent:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")  # Dask would scatter it
+                sent[id(thing)] = thing, client.submit(bytes, pickle.dumps(thing), pure=False)
+        return sent[id(thing)][1]
+
+    try:
+        for function, shared, own in tasks:
+            call = pickle.dumps((function, own))
+            pending[client.submit(entry, __version__, call, *map(send, shared), pure=False)] = own
+        for future in as_completed(list(pending), loop=client.loop):
+            yield pending.pop(future), future.result()
+    except KilledWorker as problem:
+        raise ChildProcessError(
+            f"one piece of this work killed every worker that ran it ({problem.allowed_failures + 1}, "
+            f"the last at {problem.last_worker.address}). That worker's log has the cause, which is "
+            "most often too little memory"
+        ) from None
+    except CancelledError:
+        raise ConnectionError("the cluster cancelled the work, or its scheduler was lost") from None
+    finally:
+        with suppress(OSError, RuntimeError):  # a lost scheduler has nothing left to cancel
+            client.cancel([*pending, *(future for _, future in sent.values())])
+
+
+def _entry() -> Callable:
+    """Return the function that a worker is given for each task.
+
+    A local function travels whole, and the task as bytes. So nothing is asked of the worker's own
+    seqescape, which may be of any age or missing, before its version is known.
+    """
+
+    def seqescape_task(version: str, call: bytes, *shared: bytes) -> object:
+        from distributed import Reschedule, get_worker
+
+        worker = get_worker()
+        try:
+            import seqescape
+
+            found = f"seqescape {seqescape.__version__}"
+        except ImportError:
+            found = "no seqescape"
+        if found != f"seqescape {version}":
+            raise ValueError(
+                f"the worker at {worker.address} has {found}, but the client has {version}. "
+                "Install the same version on every worker"
+            )
+        task = worker.state.tasks[worker.get_current_task()]
+
+        def stop_if_cancelled() -> None:
+            """Dask cannot stop a running task, so this one looks for itself."""
+            if task.state == "cancelled":
+                raise Reschedule  # unlike an error, this is harmless if it is wanted after all
+
+        function, own = pickle.loads(call)
+        return function(*map(pickle.loads, shared), own, stop_if_cancelled)
+
+    return seqescape_task

@@ -1,0 +1,167 @@
+"""The first escape from ladders of levels, with two scores that check each other.
+
+A pilot places a score's levels. They are then held fixed, so that independent replicas each give an
+unbiased rate, and their spread gives the error. That spread cannot show a route which every replica
+missed. But a missed route only ever makes a rate too low, so a second score that finds a higher one
+exposes it.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...._model.estimate import POSITIVE, Estimate, sample_mean, with_note
+from ...ensembles.patience import HOPELESS, announce
+from ...ensembles.threads import run_threads
+from ...planning.plan import Plan
+from ...statistics.weighted import UNEVEN, uneven
+from ..replicas import Crew, Replicas, Sliced, finish
+from ..sampling import for_splitting
+from ..scope import LONGEST_LOG, TooLongError, require_affordable
+from ..score import Guide
+from .replica import KEPT, SETTLING, Ladder, Replica, Setting
+
+FEWEST_REPLICAS, CHECKING_REPLICAS = 24, 6
+_PATIENT_SLICES = 60  # a second or two
+#: A rate's relative variance is about this, times the barrier, over the number of paths in all.
+_VARIANCE = 4.5
+
+
+class TrappedError(Exception):
+    """Paths come to rest between the floor of the score and the threshold."""
+
+
+def _untrapped(replica: Replica, slices: Iterator[None]) -> Sliced[None]:
+    for _ in slices:
+        if replica.excursions.trap is not None:
+            raise TrappedError
+        yield
+
+
+def _climbed(
+    setting: Setting, ladder: Ladder | None, team: int, number: int
+) -> Sliced[tuple[float, float]]:
+    """Return a replica's log rate and work."""
+    assert ladder
+    replica = Replica(setting, team, number)
+    yield from _untrapped(replica, replica.climb_ladder(ladder))
+    return replica.log_rate, replica.excursions.work
+
+
+class _Team(Replicas[float]):
+    """The log rates that one score gives, on the ladder that its `pilot` placed."""
+
+    def __init__(self, pilot: Replica, number: int, crew: Crew) -> None:
+        super().__init__(partial(_climbed, pilot.setting, pilot.ladder, number), crew)
+        self.pilot = pilot
+
+    def grow(self, wanted: int) -> None:
+        """Run replicas until there are `wanted`, if there is a ladder."""
+        super().grow(wanted if self.pilot.ladder else 0)
+
+    def time(self) -> Estimate:
+        """Return T, which is inf if no path escaped. It is the rates that average without bias."""
+        log_rates = np.array(self.found)
+        top = log_rates.max(initial=-math.inf)
+        if top < -LONGEST_LOG:
+            return Estimate(math.inf, math.inf)
+        rates = np.exp(log_rates - top)
+        rate = sample_mean(rates)
+        value, relative = math.exp(-top) / rate.value, rate.error / rate.value
+        note = UNEVEN * bool(uneven(rates))
+        # Inverting a rate reverses its skewness.
+        return Estimate(value, value * relative, note, len(rates), -rate.skewness, POSITIVE)
+
+
+def _relative(time: Estimate) -> float:
+    return time.error / time.value if time.value < math.inf else math.inf
+
+
+def _outruns(one: Estimate, other: Estimate) -> bool:
+    """Return whether `one` found escapes that `other` missed."""
+    margin = min(4 * math.hypot(_relative(one), _relative(other)) + 0.02, math.log(3))
+    return one.value * math.exp(margin) < other.value
+
+
+def _settings(plan: Plan, guide: Guide, relative_error: float) -> list[Setting]:
+    """Return a setting for each score, with which the fewest replicas about reach the error.
+
+    There are always enough paths for each route to have some.
+    """
+    size, most = plan.network.size, np.clip(12_000 / plan.network.size, 1000, 4000)
+    needed = _VARIANCE * guide.barrier / FEWEST_REPLICAS / relative_error / relative_error
+    paths = int(min(max(needed, 40 * guide.barrier, 250 * size, 500), most))
+    return [
+        Setting(plan, score, guide.relaxation_time, paths, plan.rules.start)
+        for score in guide.scores
+    ]
+
+
+def _pilots(settings: list[Setting], barrier: float, crew: Crew) -> list[Replica]:
+    """Return a pilot for each score, which has placed its levels if it could."""
+    pilots = [Replica(setting, number, 0) for number, setting in enumerate(settings)]
+    plan, _, relaxation_time, paths, _ = settings[0]
+    length = relaxation_time * (2 * SETTLING + barrier / -math.log(KEPT))
+    work = 36 * paths * length / plan.stepping.step * plan.step_cost
+
+    def watched(pilot: Replica) -> Iterator[None]:
+        for slices, _ in enumerate(_untrapped(pilot, pilot.build_ladder(LONGEST_LOG))):
+            # Not at once, since escapes may yet turn out to be too common to need splitting.
+            if slices == _PATIENT_SLICES and pilot is pilots[0]:
+                require_affordable(plan, work, HOPELESS / 10)
+                announce(work, "splitting")
+            yield
+
+    for some in [pilots] if crew.threads > 1 else [pilots[:1], pilots[1:]]:
+        run_threads(list(map(watched, some)), crew.tick)
+    return pilots
+
+
+def first_escape(plan: Plan, guide: Guide, relative_error: float, crew: Crew) -> Estimate | None:
+    """Return T^{1|0}, or None if many paths escape before they have settled."""
+    pilots = _pilots(_settings(plan, guide, relative_error), guide.barrier, crew)
+    if not pilots[0].ladder:
+        if -pilots[0].log_rate > LONGEST_LOG:
+            raise TooLongError
+        return None
+    teams = main, check = [_Team(pilot, number, crew) for number, pilot in enumerate(pilots)]
+    main.grow(FEWEST_REPLICAS)
+    check.grow(CHECKING_REPLICAS)
+    if _outruns(check.time(), main.time()) or main.time().note:
+        check.grow(FEWEST_REPLICAS)
+        one, other = main.time(), check.time()
+        if _outruns(other, one) or (_relative(other) < _relative(one) and not _outruns(one, other)):
+            main, check = check, main
+    if main.time().value == math.inf:
+        raise ValueError("no path of the splitting reached the threshold: raise alpha")
+    shortfall = main.refine(lambda: _relative(main.time()), relative_error)
+    time, second = main.time(), check.time()
+    # The score of the radii alone is expected to miss collective routes. Nothing else is.
+    if _outruns(second, time) or (main is teams[1] and _outruns(time, second)):
+        disagreement = f"another score gives {second:}, so a route may have been missed"
+        time = with_note(time, disagreement)
+    early = main.pilot.early_share
+    if early > 0.01 + 3 * main.pilot.settling / time.value:
+        time = with_note(
+            time, f"leaves out the {early:.0%} that escape at once, on their way from the start"
+        )
+    return with_note(time, shortfall)
+
+
+def second_opinion(plan: Plan, guide: Guide, time: Estimate, crew: Crew) -> str:
+    """Say so if a ladder of levels finds the first escape surely sooner than in this `time`."""
+    plan = for_splitting(replace(plan, rules=plan.rules._replace(escapes=1)))
+    # The few replicas of a check are to be about as precise as what they check.
+    error = max(min(_relative(time), 0.1), 1e-3) * math.sqrt(CHECKING_REPLICAS / FEWEST_REPLICAS)
+    pilot = Replica(_settings(plan, guide, error)[0], 0, 0)
+    with suppress(TrappedError):
+        finish(_untrapped(pilot, pilot.build_ladder(LONGEST_LOG)), crew.tick)
+        team = _Team(pilot, 0, crew)
+        team.grow(CHECKING_REPLICAS)
+        if _outruns(other := team.time(), time):
+            return f"another score gives {other:} for the first escape, so a route may have been missed"
+    return ""
