@@ -12,30 +12,16 @@ from numpy.typing import NDArray
 
 from ...generator.layout import ALL, BUSY, EVENTS, FINE, FRESH, NOW, STEP, WIDTH
 from ...kernel.compiled import inlined, kernel
-from ...kernel.lanes import Lanes, clock, lowest_lane, take_steps
+from ...kernel.lanes import Lanes, lowest_lane, take_steps
 from ...kernel.schedule import DIVERGED, Queue, Rules, run_until
 from ...kernel.streams import side_uniform, step_word
 from . import records as r
-from .cells import Chart, Windows, find_cell, height, wanted_weight
+from .cells import Chart, Windows, find_cell, wanted_weight
+from .looking import FORGOTTEN, Stops, View, judge, lingers, place, survey
 
 # The entries of `Store.used`.
 PENDING, ENDED, MOVES, HASTY, LOOK, LOOKS = range(6)
-#: The way back from a threshold is steep. There, cells are finer by this factor, and a path is `HASTY`:
-#: it takes the fine step, and is looked at after each.
-_FINER = 3
 _MOST_PARTS = 16.0
-
-
-class Stops(NamedTuple):
-    """When a path is stopped. Each of the first four is a time."""
-
-    rest: float = math.inf  # with no change in which nodes are active
-    departure: float = math.inf  # with some node across its threshold
-    longest: float = math.inf
-    lightest: float = 0.0
-    completing: bool = True  # whether to stop once all have crossed
-    branching: bool = False
-    haste: float = 0.0  # for how long after a crossing a path is hasty
 
 
 class Store(NamedTuple):
@@ -47,9 +33,9 @@ class Store(NamedTuple):
     moves: NDArray  # from a cell, to a cell, with a weight. With no rows, none are noted
     used: NDArray
     idle: NDArray  # by tag, the weighted time of the paths that returned with no crossing
-    lower: NDArray  # below this an active node is quiet again
-    upper: NDArray  # and above this a node has departed
-    heights: NDArray
+    fates: NDArray  # of the lanes that are being looked at
+    places: NDArray  # their cells
+    wanted: NDArray  # and the weights that those ask for
 
 
 @inlined
@@ -89,81 +75,17 @@ def _write(queue: Queue, lanes: Lanes, store: Store, lane: int, rows: NDArray, r
 
 
 @inlined
-def _look(
-    rules: Rules,
-    queue: Queue,
-    lanes: Lanes,
-    store: Store,
-    chart: Chart,
-    windows: Windows,
-    stops: Stops,
-    lane: Any,
-) -> int:
-    """Bring a lane's record up to date, and return its fate: 0 to go on, or -1 to be forgotten."""
-    held, size, now = store.held, len(lanes.waiting), clock(lanes, lane)
-    was, gone = int(held[lane, r.ACTIVE]), 0
-    above, staying, crossed, latest, leader, lead = 0, 0, 0, -1.0, 0, -math.inf
-    for node in range(size):
-        observed, time = float(lanes.guess[node, lane]), queue.times[lane, node]
-        if not abs(observed) < rules.diverged:
-            lanes.tally[DIVERGED] = 1
-            return -1
-        above |= int(observed >= rules.threshold[node] and time < math.inf) << node
-        staying |= int(observed >= store.lower[node]) << node
-        gone |= int(observed >= store.upper[node]) << node
-        crossed += time < math.inf
-        latest = max(latest, time if time < math.inf else -1.0)
-        if chart.hidden[node]:
-            store.heights[node] = height(chart, lanes.states, lanes.tally[NOW] & 1, lane, node)
-        else:
-            store.heights[node] = observed
-        own = (store.heights[node] - chart.usual[node]) * chart.sharpness[node]
-        if own > lead:
-            leader, lead = node, own
-    active, fresh = above | was & staying, latest > 0
-    held[lane, r.HURRIED] = fresh and now < latest + stops.haste
-    held[lane, r.CLOCK], held[lane, r.ACTIVE], held[lane, r.COPIES] = now, active, 1
-    if active != was:
-        held[lane, r.CHANGED] = now
-    if above == chart.active:
-        held[lane, r.UNCROSSED] = now
-    if crossed == size and stops.completing:
-        return r.COMPLETE
-    if active == chart.active:
-        if lead < chart.core and fresh:
-            return r.RETURNED
-        if lead < chart.core:
-            store.idle[int(held[lane, r.TAG])] += held[lane, r.WEIGHT] * now
-            return -1
-    elif now - held[lane, r.CHANGED] >= stops.rest:
-        return r.RESTED
-    if now - held[lane, r.UNCROSSED] >= stops.departure or (
-        stops.branching and gone & ~chart.active
-    ):
-        return r.DEPARTED
-    if now >= stops.longest:
-        return r.OLD
-    if not stops.branching:
-        return 0
-
-    x, y, weight = 0.0, 1e4, held[lane, r.WEIGHT]
-    for node in range(size):
-        x += chart.blend[leader, node] * store.heights[node]
-        if queue.times[lane, node] == math.inf:
-            gap = rules.threshold[node] - lanes.guess[node, lane]
-            y = min(y, gap * chart.nearness[leader, node])
-    cell = find_cell(
-        windows, chart.team[leader, int(fresh)], crossed, x * (_FINER if fresh else 1), y
-    )
+def _weigh(lanes: Lanes, store: Store, stops: Stops, lane: Any) -> int:
+    """Split or cull a lane's path towards the weight that its cell asks for, and return its fate."""
+    held, cell, weight = store.held, store.places[lane], store.held[lane, r.WEIGHT]
     if len(store.moves):
         row = store.used[MOVES]
         store.moves[row, 0], store.moves[row, 1] = held[lane, r.CELL], cell
         store.moves[row, 2], store.used[MOVES] = weight, row + 1
-    lingering = now - latest > stops.haste * (3 if fresh else 12)
-    held[lane, r.CELL], wanted = cell, wanted_weight(windows, cell, weight, lingering)
+    held[lane, r.CELL], wanted = cell, store.wanted[lane]
     if weight < 0.6 * wanted:
-        if side_uniform(step_word(lanes, lane), 4 * size) * wanted > weight:
-            return -1
+        if side_uniform(step_word(lanes, lane), 4 * len(lanes.waiting)) * wanted > weight:
+            return FORGOTTEN
         held[lane, r.WEIGHT] = wanted
     elif weight > 1.6 * wanted:
         parts = math.floor(min(weight / wanted + 0.5, _MOST_PARTS))
@@ -171,11 +93,75 @@ def _look(
     return r.DEFERRED if held[lane, r.WEIGHT] < stops.lightest else 0
 
 
+@inlined
+def _dispose(queue: Queue, lanes: Lanes, store: Store, lane: int, fate: int) -> None:
+    """Store a path that has ended or the copies of one that was split, and free an ended lane."""
+    used = store.used
+    if fate > 0:
+        store.held[lane, r.FATE] = fate
+        _write(queue, lanes, store, lane, store.ended, used[ENDED])
+        used[ENDED] += 1
+    elif fate == 0 and store.held[lane, r.COPIES] > 1:
+        store.held[lane, r.COPIES] -= 1
+        _write(queue, lanes, store, lane, store.pending, used[PENDING])
+        used[PENDING] += 1
+    if fate:
+        lanes.tally[BUSY] &= ~(1 << lane)
+        for node in range(len(lanes.waiting)):
+            lanes.waiting[node] &= ~(1 << lane)
+    elif store.held[lane, r.HURRIED]:
+        used[HASTY] |= 1 << lane
+        lanes.tally[FINE] |= 1 << lane
+
+
+@inlined
+def _look(
+    rules: Rules,
+    queue: Queue,
+    lanes: Lanes,
+    view: View,
+    store: Store,
+    chart: Chart,
+    windows: Windows,
+    stops: Stops,
+    due: int,
+) -> None:
+    """Look at the lanes that are `due`, and stop, split or cull their paths."""
+    survey(rules, queue, lanes, view, chart)
+    # In separate passes, so that the lanes wait for their cells' memory together, not in turn.
+    rest, going = due, 0
+    while rest:
+        lane, rest = np.uint32(lowest_lane(rest)), rest & rest - 1
+        store.fates[lane] = judge(lanes, view, store.held, store.idle, chart, stops, lane)
+        going |= int(stops.branching and not store.fates[lane]) << lane
+        store.used[LOOKS] += 1
+    rest = going
+    while rest:
+        lane, rest = np.uint32(lowest_lane(rest)), rest & rest - 1
+        store.places[lane] = place(rules, queue, lanes, view, chart, lane)
+    rest = going
+    while rest:
+        lane, rest = np.uint32(lowest_lane(rest)), rest & rest - 1
+        cell, weight = find_cell(windows, store.places[lane]), store.held[lane, r.WEIGHT]
+        lingering = lingers(view, stops, store.held[lane, r.CLOCK], lane)
+        store.places[lane], store.wanted[lane] = (
+            cell,
+            wanted_weight(windows, cell, weight, lingering),
+        )
+    while due:
+        lane, due = np.uint32(lowest_lane(due)), due & due - 1
+        fate = store.fates[lane]
+        if going >> lane & 1:
+            fate = _weigh(lanes, store, stops, lane)
+        _dispose(queue, lanes, store, np.int64(lane), fate)
+
+
 @kernel
 def advance(
     rules: Rules,
     queue: Queue,
     lanes: Lanes,
+    view: View,
     store: Store,
     chart: Chart,
     windows: Windows,
@@ -207,24 +193,4 @@ def advance(
                 break
         due, used[HASTY] = tally[BUSY] & (ALL if tally[NOW] == used[LOOK] else used[HASTY]), 0
         take_steps(lanes, 0)
-        while due:
-            lane = lowest_lane(due)
-            due &= due - 1
-            # An unsigned index needs no check of its sign.
-            fate = _look(rules, queue, lanes, store, chart, windows, stops, np.uint64(lane))
-            used[LOOKS] += 1
-            if fate > 0:
-                store.held[lane, r.FATE] = fate
-                _write(queue, lanes, store, lane, store.ended, used[ENDED])
-                used[ENDED] += 1
-            elif fate == 0 and store.held[lane, r.COPIES] > 1:
-                store.held[lane, r.COPIES] -= 1
-                _write(queue, lanes, store, lane, store.pending, used[PENDING])
-                used[PENDING] += 1
-            if fate:
-                tally[BUSY] &= ~(1 << lane)
-                for node in range(len(lanes.waiting)):
-                    lanes.waiting[node] &= ~(1 << lane)
-            elif store.held[lane, r.HURRIED]:
-                used[HASTY] |= 1 << lane
-                tally[FINE] |= 1 << lane
+        _look(rules, queue, lanes, view, store, chart, windows, stops, due)

@@ -85,10 +85,17 @@ def height(chart: Chart, states: NDArray, side: int, lane: int, node: int) -> fl
 
 
 @inlined
-def find_cell(windows: Windows, team: int, crossed: int, x: float, y: float) -> int:
-    """Return the number of a cell, whose tile is opened if it is new."""
+def cell_key(team: int, crossed: int, x: float, y: float) -> int:
+    """Return the key of a cell's tile, followed by four bits for its place there."""
     column, row = math.floor(x) & 0xFFFF, int(y) & 0xFFFF
-    key = (((team + 1) << 6 | crossed) << 14 | column >> 2) << 14 | row >> 2
+    tile = (((team + 1) << 6 | crossed) << 14 | column >> 2) << 14 | row >> 2
+    return (tile << 2 | column & 3) << 2 | row & 3
+
+
+@inlined
+def find_cell(windows: Windows, whole_key: int) -> int:
+    """Return the number of the cell with this `cell_key`, whose tile is opened if it is new."""
+    key, within = whole_key >> 4, whole_key & 15
     slot = np.int64(np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(49))
     while windows.tiles[slot] >> 16 != key:
         if windows.tiles[slot]:
@@ -101,7 +108,7 @@ def find_cell(windows: Windows, team: int, crossed: int, x: float, y: float) -> 
                 windows.cells[cell, SHARE] = windows.share
         else:
             return NOWHERE
-    return int(windows.tiles[slot] & 0xFFFF) * _TILE + (column & 3) * 4 + (row & 3)
+    return int(windows.tiles[slot] & 0xFFFF) * _TILE + within
 
 
 @inlined

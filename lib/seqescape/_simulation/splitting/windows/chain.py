@@ -16,8 +16,8 @@ from ..replicas import Sliced
 from ..sampling import resampled, systematic
 from . import records as r
 from .basin import sample_basin
-from .branching import Stops
 from .exits import Exits, Guidance, find_exits, pilot
+from .looking import Stops
 from .runner import GROUPS
 from .terrain import REST, Explorer, Terrain, phase_memory
 from .walkers import FEWEST, Ledger, Walkers, deserved, joined, setting_out, thinned

@@ -22,8 +22,8 @@ from ..replicas import Sliced
 from ..sampling import fair_shares, resampled
 from . import records as r
 from .basin import draw_chart, leads
-from .branching import Stops
 from .cells import FIXED, NOWHERE, SEEN, SHARE, Chart, Windows, open_windows
+from .looking import Stops
 from .runner import GROUPS, Traffic
 from .terrain import Explorer
 

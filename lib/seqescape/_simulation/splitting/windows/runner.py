@@ -15,8 +15,9 @@ from ...kernel.schedule import DIVERGED, Queue
 from ...kernel.streams import start_streams
 from ...planning.plan import Plan
 from ..replicas import Sliced
-from .branching import ENDED, LOOKS, MOVES, PENDING, Stops, Store, advance
+from .branching import ENDED, LOOKS, MOVES, PENDING, Store, advance
 from .cells import Chart, Windows
+from .looking import SUMS, Stops, View
 from .records import TIMES
 
 #: The founders of one estimate fall into this many independent groups.
@@ -61,11 +62,13 @@ class Runner:
     """One thread's lanes for a plan. Each has a stream of noise that passes from path to path."""
 
     def __init__(self, plan: Plan, key: NDArray, lower: Floats, upper: Floats) -> None:
-        self.plan, self._levels, self._workspace = plan, (lower, upper), Workspace(plan.system())
+        self.plan, self._workspace, size = plan, Workspace(plan.system()), plan.network.size
+        self._view = View(lower, upper, np.zeros((size, WIDTH)), np.zeros(SUMS))
         self._workspace.state[:] = plan.rules.start[:, None]
         start_streams(self._workspace.lanes, key, 0)
-        self._queue = Queue(key, 0, np.zeros(1, np.int64), np.zeros((WIDTH, plan.network.size)))
-        self._ended, self._looks = np.empty((2048, TIMES + plan.network.size + plan.start.size)), 0
+        # Each node's times lie together. A spare node keeps that layout's type the same for one node.
+        self._queue = Queue(key, 0, np.zeros(1, np.int64), np.zeros((WIDTH, size + 1), order="F"))
+        self._ended, self._looks = np.empty((2048, TIMES + size + plan.start.size)), 0
 
     @property
     def work(self) -> float:
@@ -90,11 +93,21 @@ class Runner:
         store = Store(
             np.vstack([paths, np.empty((8 * WIDTH, width))]), np.empty((WIDTH, width)),
             self._ended, traffic.moves if traffic else np.empty((0, 3)), np.zeros(6, np.int64),
-            np.zeros(GROUPS), *self._levels, np.empty(plan.network.size),
+            np.zeros(GROUPS), *np.zeros((2, WIDTH), np.int64), np.zeros(WIDTH),
         )  # fmt: skip
         store.used[PENDING], ends = len(paths), [store.ended[:0]]
         while store.used[PENDING] or lanes.tally[BUSY]:
-            advance(plan.rules, self._queue, lanes, store, chart, windows, stops, plan.slice_steps)
+            advance(
+                plan.rules,
+                self._queue,
+                lanes,
+                self._view,
+                store,
+                chart,
+                windows,
+                stops,
+                plan.slice_steps,
+            )
             if lanes.tally[DIVERGED]:
                 raise blow_up(plan)
             ends.append(store.ended[: store.used[ENDED]].copy())

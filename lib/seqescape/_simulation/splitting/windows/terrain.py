@@ -18,7 +18,7 @@ from ...planning.steps import round_down
 from ..replicas import Sliced
 from ..sampling import for_splitting
 from . import records as r
-from .branching import Stops
+from .looking import Stops
 from .runner import Runner, blank_chart
 
 #: In relaxation times: how long nothing changes before a path is at rest, and how long that may take.
