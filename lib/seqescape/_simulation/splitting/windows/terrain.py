@@ -87,18 +87,25 @@ def phase_memory(terrain: Terrain, active: NDArray[np.bool_], states: Floats) ->
     """Return how long a state may remember the way in which it was entered, beyond its relaxation.
 
     Active nodes that are not locked together keep their phases until the noise has spread them, and
-    a quiet node that feels two of them escapes far sooner when they agree.
+    a quiet node that feels two of them escapes far sooner when they agree. That counts too if it will
+    feel them only in a later state, through nodes that take up their phases as they escape.
     """
     network, pull = terrain.plan.network, abs(terrain.pull)
-    felt = pull[~active][:, active] + pull[~active][:, ~active] @ pull[~active][:, active]
-    sources = felt[np.count_nonzero(felt, axis=1) > 1].any(axis=0)
-    if not sources.any():
+    junctions = ~active & (np.count_nonzero(pull, axis=1) > 1)
+    upstream = np.linalg.matrix_power(np.eye(len(pull), dtype=bool) | (pull > 0), len(pull))
+    if not np.any(upstream[junctions][:, active].sum(axis=1) > 1):
         return 0.0
     if network.model is not None:
         noise, spread = field_of(network).noise()[active], states.var(axis=0)[active]
         return 4 * float(np.max(spread[noise != 0] / noise[noise != 0] ** 2, initial=0))
     among = pull[active][:, active]
     rates = np.sort(np.linalg.eigvals(np.diag(among.sum(axis=1)) - among).real)
+    felt = pull[~active][:, active] + pull[~active][:, ~active] @ pull[~active][:, active]
+    if np.all(np.count_nonzero(felt, axis=1) < 2):
+        # Groups with no common driver have independent phases already, and waiting does not sift them.
+        rates = np.append(0, rates[rates > 1e-9 * pull.max()])
+        if len(rates) < 2:
+            return 0.0
     locking = 0.0 if np.ptp(network.omega[active]) or np.ptp(network.shear[active]) else rates[1]
     spreading = np.mean(network.alpha[active] ** 2) / np.mean(
         np.sum(states[:, active] ** 2, axis=2)
