@@ -19,7 +19,7 @@ from .basin import sample_basin
 from .exits import Exits, Guidance, find_exits, pilot
 from .looking import Stops
 from .runner import GROUPS
-from .terrain import REST, Explorer, Terrain, phase_memory
+from .terrain import REST, SMALL, Explorer, Terrain, phase_memory
 from .walkers import FEWEST, Ledger, Walkers, deserved, joined, setting_out, thinned
 
 #: The paths at each stage of an exit, and in each cell of a replica's own pilot and of the shared one.
@@ -27,9 +27,6 @@ _EFFORT, _CROWD, _SHARED_CROWD = 6000, 30, 100
 #: The work that one visit to a state with a long memory may take.
 _DWELLING = 1e8
 _MOST_HOPS = 2000
-#: Up to this many nodes, a replica follows six new states for each number of escapes, which is all of
-#: them for four nodes. In a larger network it follows two, and that choice makes most of the error.
-_SMALL = 6
 
 
 class Tally(NamedTuple):
@@ -46,7 +43,7 @@ class Chain:
 
     def __init__(self, terrain: Terrain, guides: dict[int, Guidance] | None, number: int) -> None:
         self._explorer = explorer = Explorer(terrain, 3, number)
-        self._crowd = _SHARED_CROWD if guides is None and explorer.size <= _SMALL else _CROWD
+        self._crowd = _SHARED_CROWD if guides is None and explorer.size <= SMALL else _CROWD
         self.guides, self._exits = dict(guides or {}), dict[int, Exits]()
         self._size, self._rng, self._ledger = explorer.size, explorer.rng, Ledger(explorer.size)
         self._stall = 1.0  # the longest wait so far, in relaxation times
@@ -98,7 +95,7 @@ class Chain:
                 self.guides[active] = yield from pilot(
                     explorer, active, sample, memory, self._crowd
                 )
-            effort = _EFFORT if self._size <= _SMALL else _EFFORT // 2
+            effort = _EFFORT if self._size <= SMALL else _EFFORT // 2
             found = find_exits(explorer, self.guides[active], sample, memory, effort)
             self._exits[active] = yield from found
         return self._exits[active]
@@ -159,7 +156,7 @@ class Chain:
             # The few that come back to a stage, after a fall, seldom get new states of their own.
             arrived[made.min()] += (chance := now.weights.sum())
             most = (
-                6 if self._size <= _SMALL else max(round(2 * chance / arrived[made.min()], 1), 0.05)
+                6 if self._size <= SMALL else max(round(2 * chance / arrived[made.min()], 1), 0.05)
             )
             now = thinned(now, known, most, self._stall, self._rng)
             groups = [walkers.picked((made > made.min()) & (made < last))]

@@ -25,11 +25,13 @@ from .basin import draw_chart, leads
 from .cells import FIXED, NOWHERE, SEEN, SHARE, Chart, Windows, open_windows
 from .looking import Stops
 from .runner import GROUPS, Traffic
-from .terrain import Explorer
+from .terrain import SMALL, Explorer
 
 #: For how many relaxation times a node is across its threshold before splitting lets go of the path.
 _DEPARTURE = 3
 _LIGHTEST, _LARGEST_CROWD = 1e-290, 1000
+#: A large network follows few of its rare exits, so they get only this share of the effort.
+_FOR_RARE_EXITS = 0.25
 
 
 class Guidance(NamedTuple):
@@ -114,7 +116,7 @@ def _worth(explorer: Explorer, chart: Chart, exits: Exits) -> Floats:
     worth = np.minimum(totals / flux / _least_chance(explorer, exits, flux), 1) * ~complete
     worth *= weights / totals
     for family in back, ~back:
-        worth[family] /= max(worth[family].sum(), 1)
+        worth[family] *= (1 if explorer.size <= SMALL else _FOR_RARE_EXITS) / max(worth[family].sum(), 1)
     return worth + ~back * weights / flux
 
 

@@ -23,6 +23,9 @@ from .runner import Runner, blank_chart
 
 #: In relaxation times: how long nothing changes before a path is at rest, and how long that may take.
 REST, _RESTLESS = 8, 2000
+#: Up to this many nodes, a replica follows six new states for each number of escapes, which is all of
+#: them for four nodes. In a larger network it follows two, and that choice makes most of the error.
+SMALL = 6
 
 
 class Terrain(NamedTuple):

@@ -117,6 +117,13 @@ def _chosen(wishes: Floats, count: int, rng: np.random.Generator) -> Floats:
     return np.bincount(systematic(chances, rng), minlength=len(wishes)) / chances
 
 
+def _evened(walkers: Walkers, stall: float, rng: np.random.Generator) -> Walkers:
+    """Return a sample in which each kind has as many walkers as it deserves."""
+    kinds = r.kinds_of(walkers.active, r.mask_of(walkers.crossed))
+    counts = deserved(np.bincount(kinds, walkers.weights), stall)
+    return walkers.picked(*resampled(walkers.weights, kinds, counts, rng))
+
+
 def thinned(
     walkers: Walkers, known: list[int], most: float, stall: float, rng: np.random.Generator
 ) -> Walkers:
@@ -124,9 +131,7 @@ def thinned(
 
     Likely states are chosen by their chances, which keeps the total. Unlikely ones are chosen alike.
     """
-    kinds = r.kinds_of(walkers.active, r.mask_of(walkers.crossed))
-    counts = deserved(np.bincount(kinds, walkers.weights), stall)
-    walkers = walkers.picked(*resampled(walkers.weights, kinds, counts, rng))
+    walkers = _evened(walkers, stall, rng)
     states, kinds = np.unique(walkers.active, return_inverse=True)
     chances, factors = np.bincount(kinds, walkers.weights), np.ones(len(states))
     new = ~np.isin(states, known)
@@ -145,4 +150,6 @@ def thinned(
         factors[likely] = _chosen(chances[likely], most - spare, rng)
         factors[unlikely] = _chosen(stakes[unlikely], spare, rng)
     kept = factors[kinds] > 0
-    return walkers.picked(kept, (walkers.weights * factors[kinds])[kept])
+    walkers = walkers.picked(kept, (walkers.weights * factors[kinds])[kept])
+    # A few walkers may now stand for many states. If one of them stalled, it would carry the mean.
+    return _evened(walkers, stall, rng) if kept.any() and factors.max() > 1 else walkers
