@@ -11,8 +11,9 @@ from other_models import EPILEPTOR
 from scipy import sparse
 
 import seqescape as se
-from seqescape._simulation.generator.layout import ALL, FRESH, GIVEN, WIDTH
+from seqescape._simulation.generator.layout import ALL, FRESH, GIVEN, TABULATED, WIDTH
 from seqescape._simulation.kernel.lanes import Workspace, drift_on
+from seqescape._simulation.kernel.streams import seed_key, start_streams
 from seqescape._simulation.kernel.system import Stepping, make_system
 from support import TWO_WAY
 
@@ -66,7 +67,7 @@ def expression(rng, names, depth):
     return rng.choice(forms)
 
 
-def drawn(seed):
+def drawn(seed, size):
     rng = np.random.default_rng(seed)
     variables = ["u", "v", "w"][: 1 + seed % 3]
     own = [*variables, "a", "b", *["t"] * (seed % 2)]
@@ -82,8 +83,8 @@ def drawn(seed):
         "u",
         {"a": 1, "b": 0.5},
     )
-    weights = rng.normal(size=(5, 5)) * (rng.random((5, 5)) < 0.6) * (1 - np.eye(5))
-    return se.Network(weights, beta=0.2, model=model, parameters={"a": rng.uniform(0, 1, 5)})
+    weights = rng.normal(size=(size, size)) * (rng.random((size, size)) < 0.6) * (1 - np.eye(size))
+    return se.Network(weights, beta=0.2, model=model, parameters={"a": rng.uniform(0, 1, size)})
 
 
 def heun(network, y, h, increments):
@@ -96,11 +97,11 @@ def heun(network, y, h, increments):
     return y
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_random_models_step_as_numpy_does(seed):
-    network, h = drawn(seed), 0.01
+@pytest.mark.parametrize(("seed", "size"), list(enumerate([5, 5, 5, 4, 3, 2])))
+def test_random_models_step_as_numpy_does(seed, size):
+    network, h = drawn(seed, size), 0.01
     increments = np.random.default_rng(seed).normal(
-        0, h**0.5, (100, 5 * len(network.model.variables))
+        0, h**0.5, (100, size * len(network.model.variables))
     )
     path = se.sample_path(network, 1, h, noise=increments)[1].reshape(101, -1)
     np.testing.assert_allclose(path[-1], heun(network, path[0], h, increments), atol=1e-10)
@@ -121,6 +122,30 @@ def test_the_same_noise_gives_sdeints_path(network):
     assert path[:, 0].max() > 0.5 or path[:, 2].max() > 0.5  # it covers an escape
     expected = sdeint.stratHeun(network.drift, network.diffusion, path[0], t, dW=increments)
     np.testing.assert_allclose(path, expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("size", range(1, 5))
+def test_few_nodes_step_as_they_would_among_many(size):
+    rng = np.random.default_rng(size)
+    weights = np.zeros((6, 6))
+    weights[:size, :size] = rng.random((size, size)) * (rng.random((size, size)) < 0.7)
+    alpha, ends = rng.uniform(0.05, 0.2, 6), []
+    for count in size, 6:
+        network = se.Network(weights[:count, :count], alpha=alpha[:count], beta=0.3)
+        workspace = Workspace(make_system(network, Stepping(0.1, 0.1, TABULATED, np.float32)))
+        workspace.state[: 2 * size] = np.linspace(-1, 1, 2 * size * WIDTH).reshape(-1, WIDTH)
+        start_streams(workspace.lanes, seed_key(1), 0)
+        drift_on(workspace.lanes, 1)  # a second step would draw from further along the stream
+        ends.append(workspace.state[: 2 * size])
+    np.testing.assert_allclose(*ends, atol=1e-6)
+
+
+def test_a_coupling_is_not_computed_where_there_is_no_edge():
+    model = se.Model({"x": "-x"}, {"x": "log(x_source)"}, {"x": 0})
+    network = se.Network([[0, 1], [0, 0]], beta=1, model=model)
+    path = se.sample_path(network, 1, 0.001, start={"x": [1, -1]})[1]
+    # The source is exp(-t), so the target obeys x' = -x - t and stays negative.
+    np.testing.assert_allclose(path[-1].ravel(), [np.exp(-1), -2 * np.exp(-1)], atol=1e-6)
 
 
 def test_a_lagged_coupling_keeps_the_order_of_the_method():
@@ -147,7 +172,7 @@ def test_a_model_compiles_once_and_a_damaged_cache_costs_only_that(tmp_path):
         "import sys, seqescape as se\n"
         "from seqescape._simulation.kernel.system import Stepping, make_system\n"
         "model = se.Model({'x': 'a - x'}, {'x': 'x_source'}, {'x': 1}, parameters={'a': 1})\n"
-        "for a, weights in (1, [[0]]), (2, [[0, 1], [-1, 0]]):\n"
+        "for a, weights in (1, [[0, 0], [0, 0]]), (2, [[0, 1], [-1, 0]]):\n"
         "    network = se.Network(weights, model=model, parameters={'a': a})\n"
         "    print(a in make_system(network, Stepping(0.1, 0.1)).constants, end=' ')\n"
         "print('seqescape._simulation.generator.build' in sys.modules)"

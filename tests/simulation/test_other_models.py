@@ -168,7 +168,8 @@ def test_workers_and_length_change_no_bit(network):
     ],
 )
 def test_a_blow_up_is_an_error_with_its_cause(drift, cause):
-    network = se.Network(TWO_WAY, model=se.Model({"x": drift}, noise={"x": 0.6}))
+    with pytest.warns(UserWarning, match="no coupling, so the edges have no effect"):
+        network = se.Network(TWO_WAY, model=se.Model({"x": drift}, noise={"x": 0.6}))
     with pytest.raises(ValueError, match="node '[01]' blew up at t = .*" + cause):
         se.simulate(network, threshold=3)
     with pytest.raises(ValueError, match="blew up"):

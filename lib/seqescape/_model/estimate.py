@@ -222,7 +222,10 @@ def sample_mean(samples: Floats, note: str = "", bounds: tuple[float, float] = A
     if count > 1:
         deviation = np.where(alike, 0, samples.std(axis=0, ddof=1))
         scaled = (samples - mean) / np.where(deviation > 0, deviation, 1)
-        error, skewness = deviation / math.sqrt(count), (scaled**2 * scaled).mean(axis=0) / math.sqrt(count)
+        error, skewness = (
+            deviation / math.sqrt(count),
+            (scaled**2 * scaled).mean(axis=0) / math.sqrt(count),
+        )
     else:
         error, skewness = np.full_like(mean, np.inf), np.zeros_like(mean)
     one_event = (bounds[1] - bounds[0]) / count

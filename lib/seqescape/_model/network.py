@@ -129,6 +129,8 @@ class Network:
             _loops=given.loops,
         )
         self._mind_the_diagonal()
+        if model is not None and set(equations_of(self).coupling) == {"0"} and is_coupled(self):
+            warnings.warn("The model has no coupling, so the edges have no effect", stacklevel=2)
 
     def _mind_the_diagonal(self) -> None:
         """Say, once, that self-loops were dropped, if this coupling would have felt them."""

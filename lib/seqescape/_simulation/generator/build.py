@@ -41,7 +41,9 @@ def _write_prepare(module: ir.Module, terms: Terms) -> None:
     nodes.builder.ret_void()
 
 
-def build(equations: Equations, variant: Variant, machine: llvm.TargetMachine, features: str) -> tuple[dict, bytes]:
+def build(
+    equations: Equations, variant: Variant, machine: llvm.TargetMachine, features: str
+) -> tuple[dict, bytes]:
     """Return the facts that a `Program` holds, and its object code."""
     terms, module = arranged(equations), ir.Module()
     module.triple = machine.triple

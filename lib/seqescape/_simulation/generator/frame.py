@@ -14,7 +14,21 @@ from . import layout
 from .elementary import Library
 from .layout import ARRAYS, INTENSITY, WIDTH, Variant
 from .terms import ROOT, Terms
-from .vectors import DOUBLE, INT, LONG, SINGLE, Held, Memory, Rows, Value, bit_count, loop, when
+from .vectors import (
+    BIT,
+    DOUBLE,
+    INT,
+    LONG,
+    SINGLE,
+    Held,
+    Memory,
+    Rows,
+    Value,
+    Variable,
+    bit_count,
+    loop,
+    when,
+)
 
 _ELEMENTS = (
     dict.fromkeys(["tally", "waiting", "events", "wide_streams"], LONG)
@@ -86,8 +100,7 @@ class Frame:
             bits = Memory(weights.address, ir.IntType(bit_count(self.real)), fixed=True)
             for source in (other for other in range(few) if other != node):
                 edge = node * few + source
-                # A weight of 0 does away with a variable, but not with a function that is NaN there.
-                with nullcontext() if self.terms.linear else when(bits[edge], True):
+                with nullcontext() if self.variant.finite else when(bits[edge], True):
                     yield shown + source * size * WIDTH, weights[edge]
             return
         assert isinstance(shown, Memory)
@@ -112,6 +125,19 @@ class Frame:
             return
         with loop(0, self.whole(WIDTH), together * self.count) as first:
             yield [first + register * self.count for register in range(together)]
+
+    @contextmanager
+    def each_register_of(self, lanes: Value) -> Iterator[Value]:
+        """Loop over the registers that have any lane of a mask, which must not be empty."""
+        builder, left = self.builder, Variable(lanes)
+        body, after = builder.append_basic_block(), builder.append_basic_block()
+        builder.branch(body)
+        builder.position_at_end(body)
+        first = lanes.new(builder.cttz(left.get().raw, BIT(1))) & -self.count
+        yield first
+        left.set(left.get() & ~(lanes.like(2**self.count - 1) << first))
+        builder.cbranch(left.get().equals(0).raw, after, body)
+        builder.position_at_end(after)
 
     def row(self, array: Rows, row: Any, lane: Value) -> Value:
         """Return a register's worth of one row."""

@@ -65,8 +65,9 @@ def _draw(frame: Frame, into: Rows) -> None:
     if isinstance(into, Held):
         places = [node * size + k for node in range(frame.variant.few) for k in frame.terms.noisy]
         with frame.each_register() as (lane,):
-            for first in range(0, len(places), many):
-                for row, values in zip(places[first:], draw(streams + lane, frame.count)):
+            for used in range(0, len(places), many):
+                drawn = draw(streams + lane, frame.count)
+                for row, values in zip(places[used:], drawn, strict=False):
                     (into + row * WIDTH)[lane] = values.to(frame.real)
         return
     rows = frame.array("noisy_rows")

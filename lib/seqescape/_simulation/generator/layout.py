@@ -53,3 +53,4 @@ class Variant(NamedTuple):
     #: The number of nodes, or 0 for any. With few, a step is unrolled and stays in registers, and
     #: `weight` is the whole matrix.
     few: int
+    finite: bool  # whether no coupling can be NaN, so that a weight of 0 is as good as no edge

@@ -53,11 +53,6 @@ class Terms(NamedTuple):
         """Whether the signals are plain variables, which can be read where they are."""
         return all(signal in self.variables for signal in self.signals.values())
 
-    @property
-    def linear(self) -> bool:
-        """Whether each edge carries only plain variables of its source."""
-        return self.direct and all(edge in self.signals for edge in self.sums.values())
-
 
 def _factored(coupling: Any, far: set) -> Iterator[tuple[Any, Any]]:
     """Yield pairs whose products add up to `coupling`. The first of a pair has nothing `far`."""

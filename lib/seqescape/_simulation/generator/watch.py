@@ -24,7 +24,7 @@ def examine(frame: Frame, node: Node, near: Value, old: Memory, new: Memory) -> 
         differ = settings[layout.FINE_STEP] < settings[layout.STEP]
         tally[layout.FINE] = tally[layout.FINE] | differ.choose(near, 0)
         suspects, event = Variable(frame.whole(0)), tally[layout.EVENTS]
-        with frame.each_register() as (lane,), when((near >> lane) & (2**frame.count - 1)):
+        with frame.each_register_of(near) as lane:
             ends = frame.state(old, node, lane), frame.state(new, node, lane)
             before, after = (
                 frame.constant(node, layout.THRESHOLD)

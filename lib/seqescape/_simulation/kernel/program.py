@@ -82,7 +82,9 @@ def _load(equations: Equations, variant: Variant) -> Program:
     name, features = _processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     machine = target.create_target_machine(name, features, opt=3, jit=True)
-    key = repr((equations, variant, SOURCE_DIGEST, llvmlite.__version__, machine.triple, name, features))
+    key = repr(
+        (equations, variant, SOURCE_DIGEST, llvmlite.__version__, machine.triple, name, features)
+    )
     folder = _SETTINGS.CACHE_DIR or user_cache_dir("seqescape", appauthor=False)
     path = Path(folder, f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.kernel")
     if not (found := _read(path)):

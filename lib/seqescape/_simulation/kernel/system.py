@@ -54,7 +54,8 @@ def make_system(
     """
     equations, size = node_equations(network, stepping.turning), network.size
     few = size <= min(FEW_NODES, FEW_ROWS / len(equations.variables)) and not stepping.lagged
-    program = program_for(equations, Variant(stepping.dtype == np.float32, stepping.noise, size * few))
+    single, finite = stepping.dtype == np.float32, network.model is None
+    program = program_for(equations, Variant(single, stepping.noise, size * few, finite))
     inputs, totals = input_weights(network), input_totals(network)
     if len(removed):
         present = ~np.isin(np.arange(size), removed)

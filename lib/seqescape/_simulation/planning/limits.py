@@ -41,18 +41,20 @@ class Limits:
         self.coupling_rate = float(carried.max())
         decay = np.max(abs(self._rates) * (self._rates.real < 0), axis=-1)
         self.stiffness = float(_usual(decay, True, 0.95).max())
-
-    def longest_step(self, climbing: bool = True) -> float:
-        """Return the least of all limits, or of those that the wait itself sets."""
         with np.errstate(all="ignore"):
-            demands = [*self._demands(), *(self._demands_of_climb() if climbing else ())]
-            rates = [np.max(rate, where=np.isfinite(rate), initial=0) for rate in demands]
-            step = 1 / (max(rates) or 100)
-            if any(part.has(Where) for part in self._field.model.dynamic):
-                for _ in range(30):
-                    if not self._jumps(step):
-                        break
-                    step *= 0.8
+            demands = list(self._demands())
+            #: The least of the limits that the wait itself sets, and of all.
+            self.waiting_step = self._meeting(demands)
+            self.longest_step = self._meeting([*demands, *self._demands_of_climb()])
+
+    def _meeting(self, demands: list[Floats]) -> float:
+        rates = [np.max(rate, where=np.isfinite(rate), initial=0) for rate in demands]
+        step = 1 / (max(rates) or 100)
+        if any(part.has(Where) for part in self._field.model.dynamic):
+            for _ in range(30):
+                if not self._jumps(step):
+                    break
+                step *= 0.8
         return step
 
     def _demands(self) -> Iterator[Floats]:

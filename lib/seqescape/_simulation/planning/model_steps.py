@@ -7,6 +7,7 @@ import logging
 import math
 import warnings
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,15 @@ from .steps import may_lag, round_down, unstable_message
 
 #: A variable of this size has blown up.
 DIVERGED = 1e30
+
+
+class _Verdict(NamedTuple):
+    """The automatic stepping, and what else is kept of the `Limits`."""
+
+    automatic: Stepping
+    stiffness: float
+    waiting_step: float
+    is_flat: bool
 
 
 def choose(
@@ -54,10 +64,7 @@ def choose(
 
 
 @lru_cache(maxsize=8)
-def _judged(
-    network: Network, levels: bytes, state: bytes, duration: float
-) -> tuple[Stepping, float, float, bool]:
-    """Return the automatic stepping, and what `Limits` says of stiffness, the wait and flatness."""
+def _judged(network: Network, levels: bytes, state: bytes, duration: float) -> _Verdict:
     from .limits import Limits  # which imports SymPy
     from .pilot import survey
 
@@ -72,8 +79,8 @@ def _judged(
                 f"not a finite, real number at the start of node {network.labels[node]!r}"
             )
     limits = Limits(field, survey(network, threshold, start, duration), threshold)
-    step = round_down(limits.longest_step())
+    step = round_down(limits.longest_step)
     dtype = np.float32 if limits.single_suffices(step) else np.float64
     lagged = may_lag(network, 2 * limits.coupling_rate, step)
     automatic = Stepping(step, step, TABULATED, dtype, lagged)
-    return automatic, limits.stiffness, limits.longest_step(climbing=False), limits.is_flat
+    return _Verdict(automatic, limits.stiffness, limits.waiting_step, limits.is_flat)

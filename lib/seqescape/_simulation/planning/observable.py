@@ -5,6 +5,7 @@ the escape is only the variable's exit from an interval, so the interval's ends 
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..._model.checks import Floats
 from ..._model.equations.field import Field
 from ..._model.equations.model import MOST_PARAMETERS, Model
 from ..._model.network import Network, field_of
+from .bisection import bisected
 
 _ENDS = "escape_above_", "escape_below_"
 _FAR = 1e30
@@ -28,10 +30,7 @@ def _reach(field: Field, threshold: Floats, start: Floats, variable: int, sign: 
     tried = np.append(0, np.geomspace(1e-15, 1e15, int(np.clip(2e6 / start.size, 300, 40_000))))
     beyond = escaped(tried[:, None])
     first = beyond.argmax(axis=0)
-    near, far = tried[np.maximum(first - 1, 0)], tried[first]
-    for _ in range(55):
-        middle = (near + far) / 2
-        near, far = np.where(escaped(middle[None])[0], [near, middle], [middle, far])
+    far = bisected(lambda way: escaped(way[None])[0], tried[np.maximum(first - 1, 0)], tried[first])
     return np.where(beyond.any(axis=0), far, _FAR)
 
 
@@ -39,6 +38,13 @@ def straightened(network: Network, threshold: Floats, start: Floats) -> tuple[Ne
     """Return a network and thresholds with the same escapes, and a straight observable if it can."""
     if network.model is None:
         return network, threshold
+    return _straightened(network, threshold.tobytes(), start.tobytes())
+
+
+@lru_cache(maxsize=8)
+def _straightened(network: Network, levels: bytes, state: bytes) -> tuple[Network, Floats]:
+    assert network.model is not None
+    threshold, start = np.frombuffer(levels).copy(), np.frombuffer(state).reshape(network.size, -1)
     field, given = field_of(network), network.model.to_dict()
     model = field.model
     moving = model.observable.free_symbols - set(model.parameters)

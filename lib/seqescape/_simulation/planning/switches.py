@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._model.checks import Floats
+from .bisection import bisected
 
 #: So many of a switch's closest approaches to 0 are looked at, from the earliest.
 _APPROACHES = 8
@@ -19,10 +20,7 @@ def _root(switch: Switch, one: Floats, other: Floats) -> Floats:
     """Return the change of sign between each two times, or NaN if their signs are the same."""
     side = switch(one) > 0
     changes = side != (switch(other) > 0)
-    for _ in range(50):
-        middle = (one + other) / 2
-        one, other = np.where((switch(middle) > 0) == side, [middle, other], [one, middle])
-    return np.where(changes, one, np.nan)
+    return np.where(changes, bisected(lambda t: (switch(t) > 0) == side, other, one), np.nan)
 
 
 def moments(switch: Switch, nodes: int) -> Floats:
