@@ -188,3 +188,10 @@ def test_a_model_compiles_once_and_a_damaged_cache_costs_only_that(tmp_path):
     (file,) = tmp_path.glob("*.kernel")
     file.write_bytes(file.read_bytes()[:-100])
     assert run() == ["True", "True", "True"]
+
+
+def test_the_papers_node_needs_no_sympy_once_it_is_compiled():
+    call = "se.simulate(se.Network([[0, 1], [1, 0]]), 10).passage_time(1)"
+    eval(call)
+    program = f"import sys, seqescape as se; {call}; print('sympy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "False"

@@ -15,16 +15,20 @@ from ..generator.layout import ARRAYS, FINE_STEP, NOW, STEP, WIDTH
 from .compiled import inlined, kernel
 from .system import System
 
-_CACHE_LINE = 64
+_CACHE_LINE, _HUGE_PAGE = 64, 2**21
 #: Turns a function from argument types to (signature, code generator) into an instruction.
 _instruction: Callable[[Callable], Any] = intrinsic
 
 
 def rows(count: int, dtype: DTypeLike = np.float64) -> NDArray:
-    """Return zeros of shape (count, WIDTH) that share no cache line with any other array."""
+    """Return zeros of shape (count, WIDTH) that share no cache line with any other array.
+
+    Large ones fill whole huge pages, so that edges which jump about find their addresses at hand.
+    """
     size = count * WIDTH * np.dtype(dtype).itemsize
-    memory = np.zeros(size + 3 * _CACHE_LINE, np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE
+    unit = _HUGE_PAGE if size > _HUGE_PAGE / 2 else _CACHE_LINE
+    memory = np.zeros(size + 2 * unit + _CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % unit
     return memory[start : start + size].view(dtype).reshape(count, WIDTH)
 
 

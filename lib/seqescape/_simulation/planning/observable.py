@@ -6,20 +6,23 @@ the escape is only the variable's exit from an interval, so the interval's ends 
 
 import math
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._model.checks import Floats
-from ..._model.equations.field import Field
 from ..._model.equations.model import MOST_PARAMETERS, Model
 from ..._model.network import Network, field_of
 from .bisection import bisected
+
+if TYPE_CHECKING:
+    from ..._model.equations.field import Field  # which imports SymPy
 
 _ENDS = "escape_above_", "escape_below_"
 _FAR = 1e30
 
 
-def _reach(field: Field, threshold: Floats, start: Floats, variable: int, sign: int) -> Floats:
+def _reach(field: "Field", threshold: Floats, start: Floats, variable: int, sign: int) -> Floats:
     """Return how far each node's variable must go one way until it has escaped, or `_FAR`."""
 
     def escaped(distances: Floats) -> np.ndarray:
