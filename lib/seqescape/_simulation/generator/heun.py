@@ -13,7 +13,6 @@ that was found for the last step's guess. With either, the whole still has weak 
 """
 
 from collections.abc import Iterator
-from functools import partial
 
 import sympy
 from llvmlite import ir
@@ -22,7 +21,7 @@ from . import layout, noise, watch
 from .frame import Frame, Node, Processor, begin
 from .layout import ALL, WIDTH, Variant
 from .terms import Terms
-from .vectors import LONG, Held, Memory, Rows, Value, Variable, loop, when
+from .vectors import Held, Memory, Rows, Value, Variable, loop, when
 
 
 def _registers_together(frame: Frame) -> int:
@@ -50,32 +49,6 @@ def _choose_steps(frame: Frame) -> None:
         taken = frame.row(frame.array("ticks"), 1, lane)
         frame.array("ticks")[lane + WIDTH] = chosen.choose(taken + 1.0, taken)
     tally[layout.WAS_FINE], tally[layout.FINE] = fine, frame.whole(0)
-
-
-def _draw(frame: Frame, into: Rows) -> None:
-    """Fill the rows of the variables that have noise."""
-    shuffles, size = frame.processor.shuffles, len(frame.terms.variables)
-    if frame.variant.noise == layout.GIVEN:
-        return
-    if frame.variant.noise == layout.GAUSSIAN:
-        streams, many, count, draw = frame.array("wide_streams"), 2, 16, noise.gaussian
-    else:
-        streams, many, count = frame.array("narrow_streams"), 4, max(shuffles, default=4)
-        draw = partial(noise.tabulated, shuffles=shuffles)
-    if isinstance(into, Held):
-        places = [node * size + k for node in range(frame.variant.few) for k in frame.terms.noisy]
-        with frame.each_register() as (lane,):
-            for used in range(0, len(places), many):
-                drawn = draw(streams + lane, frame.count)
-                for row, values in zip(places[used:], drawn, strict=False):
-                    (into + row * WIDTH)[lane] = values.to(frame.real)
-        return
-    rows = frame.array("noisy_rows")
-    with loop(0, frame.tally[layout.DRAWS], many) as first:
-        targets = [into + rows[first + k].to(LONG) * WIDTH for k in range(many)]
-        for start in range(0, WIDTH, count):
-            for target, values in zip(targets, draw(streams + start, count), strict=True):
-                target[start] = values.to(frame.real)
 
 
 def _turned(frame: Frame, node: Node, lane: Value, state: list[Value]) -> list[Value]:
@@ -191,7 +164,7 @@ def _correct(frame: Frame, shared: Rows, guess: Rows, new: Memory) -> Iterator[t
 
 def _step(frame: Frame, old: Memory, new: Memory) -> None:
     """Take a step node by node. `new` holds the increments first, and then what is shared."""
-    _draw(frame, new)
+    noise.fill(frame, new)
     _predict(frame, old, new, new, frame.array("guess"))
     for node, near in _correct(frame, new, frame.array("guess"), new):
         watch.examine(frame, node, near, old, new)
@@ -202,10 +175,10 @@ def _step_of_few(frame: Frame, old: Memory, new: Memory) -> None:
     near = [Variable(frame.whole(0)) for _ in range(frame.variant.few)]
     increments: Rows = Held({})
     if not frame.variant.single or frame.variant.noise != layout.TABULATED:
-        _draw(frame, increments := new)  # which is faster for more lanes at once
+        noise.fill(frame, increments := new)  # which is faster for more lanes at once
     with frame.register_by_register():
         if increments is not new:
-            _draw(frame, increments)
+            noise.fill(frame, increments)
         _predict(frame, old, increments, shared := Held({}), guess := Held({}))
         for (_, lanes), mask in zip(_correct(frame, shared, guess, new), near, strict=True):
             mask.set(mask.get() | lanes)

@@ -8,14 +8,16 @@ picks two entries of `layout.TABLE`.
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from llvmlite import ir
 from numpy.polynomial import Chebyshev, Polynomial
 
 from .elementary import polynomial
-from .layout import TABLE, WIDTH
-from .vectors import BYTE, INT, SINGLE, Memory, Value
+from .frame import Frame
+from .layout import DRAWS, GAUSSIAN, GIVEN, TABLE, WIDTH
+from .vectors import BYTE, INT, LONG, SINGLE, Held, Memory, Rows, Value, loop
 
 
 def _fit(function: Callable, degree: int, low: float, high: float) -> list[float]:
@@ -83,3 +85,29 @@ def tabulated(streams: Memory, count: int, shuffles: dict[int, str]) -> list[Val
     )
     sums = (low + high).view(INT)
     return [(sums << shift) & -(2**24) for shift in (24, 16, 8, 0)]
+
+
+def fill(frame: Frame, into: Rows) -> None:
+    """Fill the rows of the variables that have noise."""
+    shuffles, size = frame.processor.shuffles, len(frame.terms.variables)
+    if frame.variant.noise == GIVEN:
+        return
+    if frame.variant.noise == GAUSSIAN:
+        streams, many, count, draw = frame.array("wide_streams"), 2, 16, gaussian
+    else:
+        streams, many, count = frame.array("narrow_streams"), 4, max(shuffles, default=4)
+        draw = partial(tabulated, shuffles=shuffles)
+    if isinstance(into, Held):
+        places = [node * size + k for node in range(frame.variant.few) for k in frame.terms.noisy]
+        with frame.each_register() as (lane,):
+            for used in range(0, len(places), many):
+                drawn = draw(streams + lane, frame.count)
+                for row, values in zip(places[used:], drawn, strict=False):
+                    (into + row * WIDTH)[lane] = values.to(frame.real)
+        return
+    rows = frame.array("noisy_rows")
+    with loop(0, frame.tally[DRAWS], many) as first:
+        targets = [into + rows[first + k].to(LONG) * WIDTH for k in range(many)]
+        for start in range(0, WIDTH, count):
+            for target, values in zip(targets, draw(streams + start, count), strict=True):
+                target[start] = values.to(frame.real)
