@@ -9,8 +9,10 @@ from distributed import Client, LocalCluster
 import seqescape as se
 from seqescape._cli.main import main
 from seqescape._simulation import sequence
-from seqescape._simulation.splitting import chain
-from seqescape._simulation.splitting.walkers import setting_out, thinned
+from seqescape._simulation.planning.plan import make_plan
+from seqescape._simulation.splitting.windows import chain
+from seqescape._simulation.splitting.windows.terrain import phase_memory, survey
+from seqescape._simulation.splitting.windows.walkers import setting_out, thinned
 from seqescape._simulation.statistics.weighted import TOO_FAR, UNEVEN, mean_time
 from support import ALONE, CHAIN, ONE_WAY, TWO_WAY, agrees
 
@@ -81,6 +83,18 @@ def test_a_model_whose_nodes_are_independent():
     agrees(found.first_probabilities(), alone[::-1] / alone.sum())
 
 
+def test_phases_that_matter_only_in_a_later_state_are_given_time_to_spread():
+    ring = np.roll(np.eye(8), 1, 1)
+
+    def memory(adjacency, *active):
+        land = survey(make_plan(se.Network(adjacency, alpha=0.036, beta=0.005), 0.5, 1), 5, 9)
+        return phase_memory(land, np.isin(range(8), active), np.ones((1, 8, 2)))
+
+    # The two lock at the rate 2 beta, and the noise spreads them at alpha^2 / |z|^2.
+    assert memory(ring + ring.T, 0, 1) == pytest.approx(3 / (0.01 + 0.036**2 / 2))
+    assert memory(ring + ring.T, 0, 4) == memory(ring, 0, 1) == 0
+
+
 def test_following_few_states_changes_no_expectation():
     walkers, rng = setting_out(np.zeros(8), 4), np.random.default_rng(1)
     walkers.paths[:, chain.r.ACTIVE] = states = np.arange(len(walkers.paths)) % 8
@@ -122,13 +136,14 @@ def test_workers_and_a_cluster_change_no_bit():
     assert "limit on work" in one.passage_time(1).note
 
 
-def test_ctrl_c_leaves_no_thread_running(weak, capsys, request):
+@pytest.mark.parametrize("method", [se.rare_escapes, se.rare_escape_time])
+def test_ctrl_c_leaves_no_thread_running(method, weak, capsys, request):
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, usual))
     before, timer = set(threading.enumerate()), threading.Timer(1.5, _thread.interrupt_main)
     timer.start()
     with pytest.raises(KeyboardInterrupt):
-        se.rare_escapes(WEAK, relative_error=0.001, progress=True)
+        method(WEAK, relative_error=0.001, progress=True)
     timer.join()
     assert set(threading.enumerate()) <= before and "replicas" in capsys.readouterr().err
 
@@ -141,6 +156,9 @@ def test_ctrl_c_leaves_no_thread_running(weak, capsys, request):
         (WEAK.replace(alpha=[0.03, 0], beta=0), {}, "never escapes"),
         (WEAK.replace(alpha=1e-4), {}, "beyond 1e300"),
         (se.Network(ALONE, alpha=0.04), {"threshold": 1.6}, "come to rest below the threshold"),
+        (WEAK, {"threshold": 5}, "rest below the threshold 5 of node '0'.* radius 1.38"),
+        (WEAK, {"threshold": [0.5, 5]}, "rest below the threshold 5 of node '1'"),
+        (WEAK, {"threshold": [0.5, 7], "stop_after": 1}, "would need .* a threshold beyond"),
     ],
 )
 def test_refusals(network, options, message):
@@ -199,3 +217,9 @@ def test_passage_time_takes_the_cheapest_method(network, passage, method, truth)
     time = se.passage_time(network, *passage, relative_error=0.1)
     agrees(time, *truth)
     assert time.method == method and method in repr(time) and time.error <= 0.1 * time.value
+
+
+@pytest.mark.parametrize("adjacency", [ALONE, TWO_WAY, CHAIN])
+def test_passage_time_refuses_a_time_that_no_float_holds(adjacency):
+    with pytest.raises(ValueError, match="beyond 1e300"):
+        se.passage_time(se.Network(adjacency, alpha=0.002), 1)

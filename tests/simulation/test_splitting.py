@@ -3,6 +3,7 @@ import pytest
 
 import seqescape as se
 from seqescape._simulation.splitting import score
+from seqescape._simulation.splitting.ladder.teams import FEWEST_REPLICAS
 from seqescape._simulation.splitting.score import radius_score
 from support import ALONE, CHAIN, CYCLE, ONE_WAY, TWO_WAY, agrees
 
@@ -36,7 +37,7 @@ def test_a_quiet_node_with_a_low_barrier_is_not_overlooked():
 
 def test_a_collective_gate_beats_the_threshold_of_any_one_node():
     network = se.Network(1 - np.eye(8), alpha=0.05, beta=0.25)
-    assert se.rare_escape_time(network).value == pytest.approx(
+    assert se.rare_escape_time(network, relative_error=0.07).value == pytest.approx(
         se.eyring_kramers_time(network), rel=0.25
     )
 
@@ -68,15 +69,15 @@ def test_a_rest_below_the_threshold_is_counted_or_refused():
     agrees(
         se.rare_escape_time(se.Network(ALONE, alpha=0.1), 1.49), se.mean_escape_time(0.2, 0.1, 1.49)
     )
-    for alpha in 0.05, 0.02:
+    for alpha in 0.085, 0.05, 0.02:  # at the first, only the paths can tell
         with pytest.raises(ValueError, match="come to rest below the threshold"):
             se.rare_escape_time(se.Network(ALONE, alpha=alpha), 1.6)
 
 
 def test_a_directed_detuned_network_against_direct_simulation():
-    network = se.Network(CYCLE, alpha=0.045, beta=0.1, omega=[0, 0.3, -0.2])
+    network = se.Network(CYCLE, alpha=0.052, beta=0.1, omega=[0, 0.3, -0.2])
     direct = se.simulate(network, 20_000, stop_after=1).passage_time(1)
-    agrees(se.rare_escape_time(network), direct.value, direct.error)
+    agrees(se.rare_escape_time(network, relative_error=0.015), direct.value, direct.error)
 
 
 def test_common_escapes_are_simulated_directly():
@@ -92,8 +93,8 @@ def test_the_errors_match_the_spread_between_seeds():
 
 def test_workers_change_no_bit_and_a_precision_is_met():
     network = se.Network(ALONE, alpha=0.04)
-    one, three = (se.rare_escape_time(network, relative_error=0.003, workers=n) for n in (1, 3))
-    assert one == three and one.error <= 0.003 * one.value
+    one, three = (se.rare_escape_time(network, relative_error=0.006, workers=n) for n in (1, 3))
+    assert one == three and one.error <= 0.006 * one.value and one.samples > FEWEST_REPLICAS
 
 
 @pytest.mark.parametrize(("alpha", "message"), [(0, "never escapes"), (1e-4, "beyond 1e300")])

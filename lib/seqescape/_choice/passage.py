@@ -1,7 +1,6 @@
 """`passage_time`: one question, put to the cheapest method that can answer it."""
 
 import math
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,21 +16,26 @@ from .._simulation.rare import MOST_NODES as MOST_FOR_THE_FIRST
 from .._simulation.rare import rare_escape_time
 from .._simulation.sequence import MOST_NODES, rare_escapes
 from .._simulation.simulate import simulate
-from .._simulation.splitting.scope import checked_guide
+from .._simulation.splitting.scope import TooLongError, checked_guide
 from .._theory.exact import exact_passage_time
 
 #: Splitting costs about as much as simulating, to the same error, a wait of this many relaxation
 #: times: for the first escape, and for each later one.
 _FIRST, _LATER = 4e3, 1e4
 _TRIALS = 64
+_STEP_BIAS = 0.005  # which no sample can get below
 
 
 def _break_even(network: Network, k: int, threshold: PerNode | None) -> float:
     """Return the time to escape k above which splitting is cheaper, or inf if it cannot be used."""
     plan = make_plan(network, threshold, 0)
     if network.size <= (MOST_NODES if k > 1 else MOST_FOR_THE_FIRST) and plan.rules.watched.all():
-        with suppress(ValueError):
+        try:
             return checked_guide(plan).relaxation_time * (_FIRST + _LATER * (k - 1))
+        except TooLongError:
+            raise
+        except ValueError:  # a model with no quiet state
+            pass
     return math.inf
 
 
@@ -77,6 +81,23 @@ def _sampled(
     return replace(time, method="splitting")
 
 
+def _solved(
+    network: Network, k: int, l: int, threshold: PerNode | None, relative_error: float
+) -> Estimate | None:
+    """Return the solution of the backward equation, if there is one and no sample would beat it."""
+    try:
+        solved = exact_passage_time(network, k, l, threshold)
+    except ValueError:  # beyond the range of the grid
+        return None
+    if solved.value == math.inf:
+        raise TooLongError
+    if not solved.error <= max(relative_error, _STEP_BIAS) * solved.value:
+        return None
+    short = f"no method reaches relative_error={relative_error:g}"
+    solved = with_note(solved, short * bool(solved.error > relative_error * solved.value))
+    return replace(solved, method="quadrature" if network.size == 1 else "grid")
+
+
 def passage_time(
     network: Network,
     k: int,
@@ -110,6 +131,11 @@ def passage_time(
     Estimate
         Its `method` is "quadrature", "grid", "simulation" or "splitting".
 
+    Raises
+    ------
+    ValueError
+        For a bad argument, a time beyond 1e300, or a wait that no method can finish.
+
     Examples
     --------
     >>> se.passage_time(se.Network([[0, 1], [1, 0]]), 2, 1).method
@@ -126,13 +152,7 @@ def passage_time(
         worker_count(workers),
     )
     cluster_threads(client)  # checks the client
-    if network.model is None and network.size <= 2:
-        with suppress(ValueError):  # beyond the range of the grid
-            solved = exact_passage_time(network, k, l, threshold)
-            if solved.error > relative_error * solved.value and solved.error < 0.005 * solved.value:
-                # No sample could do better, since its steps have a bias of their own.
-                solved = with_note(solved, f"no method reaches relative_error={relative_error:g}")
-            if solved.error <= max(relative_error, 0.005) * solved.value:
-                return replace(solved, method="quadrature" if network.size == 1 else "grid")
+    if (solved := _solved(network, k, l, threshold, relative_error)) is not None:
+        return solved
     common = {"seed": seed, "workers": workers, "progress": progress, "client": client}
     return replace(_sampled(network, k, l, threshold, relative_error, **common), seed=seed)

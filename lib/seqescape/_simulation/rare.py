@@ -18,7 +18,7 @@ from .simulate import simulate
 from .splitting.ladder.teams import CHECKING_REPLICAS, FEWEST_REPLICAS, TrappedError, first_escape
 from .splitting.replicas import Crew
 from .splitting.sampling import for_splitting
-from .splitting.scope import checked_guide, stranding, well_note
+from .splitting.scope import checked_guide, require_reachable, well_note
 
 MOST_NODES = 1000
 _RARE = 8  # a barrier that is slow to wait for
@@ -77,16 +77,16 @@ def rare_escape_time(
     if plan.rules.escapes <= 0:
         return Estimate(0.0, 0.0, "a node starts beyond its threshold", seed=plan.seed)
     guide = checked_guide(plan)
-    if not stranding(plan):
-        with suppress(TrappedError):
-            with progress_bar(FEWEST_REPLICAS + CHECKING_REPLICAS, "replica", progress) as bar:
-                time = first_escape(plan, guide, relative_error, Crew(threads, client, bar))
-            if time is not None:
-                basin = basin_note(plan.network, plan.rules.threshold)
-                return replace(with_note(time, basin, well_note(plan)), seed=plan.seed)
-            if guide.barrier > _RARE:
-                _give_way("many paths escape on their way from the start to the quiet state")
-            return directly()
+    require_reachable(plan)
+    with suppress(TrappedError):
+        with progress_bar(FEWEST_REPLICAS + CHECKING_REPLICAS, "replica", progress) as bar:
+            time = first_escape(plan, guide, relative_error, Crew(threads, client, bar))
+        if time is not None:
+            basin = basin_note(plan.network, plan.rules.threshold)
+            return replace(with_note(time, basin, well_note(plan)), seed=plan.seed)
+        if guide.barrier > _RARE:
+            _give_way("many paths escape on their way from the start to the quiet state")
+        return directly()
     _give_way("paths come to rest in another state below the threshold")
     try:
         return directly()

@@ -10,7 +10,7 @@ from .._model.checks import PerNode, real_number
 from .._model.estimate import joined_notes
 from .._model.network import Network
 from .._version import __version__
-from .ensembles.patience import NeverEndsError, announce, require_noise
+from .ensembles.patience import announce, require_noise
 from .ensembles.progress import progress_bar
 from .ensembles.threads import worker_count
 from .planning.plan import Plan, make_plan
@@ -18,7 +18,7 @@ from .planning.seed import Seed
 from .simulate import checked_passage
 from .splitting.ladder.teams import second_opinion
 from .splitting.replicas import Crew, Replicas, finish
-from .splitting.scope import checked_guide, require_affordable, stranding, well_note
+from .splitting.scope import checked_guide, require_affordable, require_reachable, well_note
 from .splitting.windows.chain import Chain, Tally, walk
 from .splitting.windows.terrain import survey
 from .statistics.sequences import RareEscapes
@@ -105,7 +105,7 @@ def rare_escapes(
     Examples
     --------
     >>> pair = se.Network([[0, 1], [1, 0]], alpha=0.025, beta=0.01)
-    >>> sequence = se.rare_escapes(pair)
+    >>> sequence = se.rare_escapes(pair, relative_error=0.1)
     >>> low, high = sequence.passage_time(2, 1).interval(0.999)
     >>> low < se.exact_passage_time(pair, 2, 1).value < high
     True
@@ -125,8 +125,7 @@ def rare_escapes(
         raise ValueError(f"node {label!r} starts at or beyond its threshold: raise the threshold")
     require_noise(plan)
     guide = checked_guide(plan)
-    if problem := stranding(plan):
-        raise NeverEndsError(problem)
+    require_reachable(plan)
     terrain = survey(plan, guide.relaxation_time, guide.barrier)
     slow = terrain.rare_plan
     work = 3e6 * last * guide.relaxation_time / slow.stepping.step * slow.step_cost

@@ -36,24 +36,25 @@ def checked_guide(plan: Plan) -> Guide:
     return guide
 
 
-def stranding(plan: Plan) -> str:
-    """Say so if the paper's nodes are sure to rest on their cycles before enough have escaped.
+def require_reachable(plan: Plan) -> None:
+    """Refuse if the paper's nodes are sure to rest on their cycles before enough have escaped.
 
     That is when every cycle is deep, and thresholds lie far up the wall behind. Paths would show it
     too, but slowly, since the step must suit that wall.
     """
     network, threshold = plan.network, plan.rules.threshold
     if network.model is not None or network.gamma < 0 or not np.all(network.nu < 1):
-        return ""
+        return
     squares = np.square(cycle_radii(np.maximum(network.nu, 1e-9)))
     twice_potential = squares * (network.nu - squares + squares**2 / 3)
     deep = np.all(twice_potential[0] - twice_potential[1] > 20 * network.alpha**2)
-    beyond = threshold**2 > largest_square(network, plan.start)
+    # What twice the noise almost never reaches, this noise reaches once in about e^80 attempts.
+    beyond = threshold**2 > largest_square(network.replace(alpha=2 * network.alpha), plan.start)
     # Nodes that turn at different speeds can damp each other off their cycles.
     if plan.stepping.turning or not deep or np.sum(~beyond) >= plan.stop_after:
-        return ""
+        return
     node = beyond.argmax()
-    return (
+    raise NeverEndsError(
         f"paths leave the quiet state, but come to rest below the threshold {threshold[node]:g} of "
         f"node {network.labels[node]!r}, whose stable cycle has the radius "
         f"{squares[1, node] ** 0.5:.3g}. Lower the threshold, to between the gate and that cycle"

@@ -49,7 +49,8 @@ class RareEscapes:
 
     Examples
     --------
-    >>> sequence = se.rare_escapes(se.Network([[0, 1], [0, 0]], alpha=0.025, beta=0.01))
+    >>> one_way = se.Network([[0, 1], [0, 0]], alpha=0.025, beta=0.01)
+    >>> sequence = se.rare_escapes(one_way, relative_error=0.1)
     >>> next(iter(sequence.order_probabilities()))
     (0, 1)
     """

@@ -94,7 +94,7 @@ def _settings(plan: Plan, guide: Guide, relative_error: float) -> list[Setting]:
     """
     size, most = plan.network.size, np.clip(12_000 / plan.network.size, 1000, 4000)
     needed = _VARIANCE * guide.barrier / FEWEST_REPLICAS / relative_error / relative_error
-    paths = int(min(max(needed, 40 * guide.barrier, 250 * size, 500), most))
+    paths = int(min(max(needed, 40 * guide.barrier, min(250 * size, 1000), 500), most))
     return [
         Setting(plan, score, guide.relaxation_time, paths, plan.rules.start)
         for score in guide.scores
