@@ -84,15 +84,15 @@ def test_a_model_whose_nodes_are_independent():
 
 
 def test_phases_that_matter_only_in_a_later_state_are_given_time_to_spread():
-    ring = np.roll(np.eye(8), 1, 1)
+    ring = np.roll(np.eye(10), 1, 1)
 
     def memory(adjacency, *active):
         land = survey(make_plan(se.Network(adjacency, alpha=0.036, beta=0.005), 0.5, 1), 5, 9)
-        return phase_memory(land, np.isin(range(8), active), np.ones((1, 8, 2)))
+        return phase_memory(land, np.isin(range(10), active), np.ones((1, 10, 2)))
 
     # The two lock at the rate 2 beta, and the noise spreads them at alpha^2 / |z|^2.
     assert memory(ring + ring.T, 0, 1) == pytest.approx(3 / (0.01 + 0.036**2 / 2))
-    assert memory(ring + ring.T, 0, 4) == memory(ring, 0, 1) == 0
+    assert memory(ring + ring.T, 0, 5) == memory(ring, 0, 1) == 0
 
 
 def test_following_few_states_changes_no_expectation():

@@ -69,9 +69,9 @@ def test_a_rest_below_the_threshold_is_counted_or_refused():
     agrees(
         se.rare_escape_time(se.Network(ALONE, alpha=0.1), 1.49), se.mean_escape_time(0.2, 0.1, 1.49)
     )
-    for alpha in 0.085, 0.05, 0.02:  # at the first, only the paths can tell
+    for alpha, threshold in (0.05, 1.52), (0.05, 1.6), (0.02, 1.6):  # the first takes paths to tell
         with pytest.raises(ValueError, match="come to rest below the threshold"):
-            se.rare_escape_time(se.Network(ALONE, alpha=alpha), 1.6)
+            se.rare_escape_time(se.Network(ALONE, alpha=alpha), threshold)
 
 
 def test_a_directed_detuned_network_against_direct_simulation():
