@@ -74,7 +74,7 @@ def _entry() -> Callable:
     seqescape, which may be of any age or missing, before its version is known.
     """
 
-    def seqescape_task(version: str, call: bytes, *shared: bytes) -> object:
+    def checked_escape_times(version: str, call: bytes, *shared: bytes) -> object:
         from distributed import Reschedule, get_worker
 
         worker = get_worker()
@@ -99,4 +99,4 @@ def _entry() -> Callable:
         function, own = pickle.loads(call)
         return function(*map(pickle.loads, shared), own, stop_if_cancelled)
 
-    return seqescape_task
+    return checked_escape_times
