@@ -4,10 +4,12 @@ BIN := .venv/bin
 READY := .venv/.ready
 # Jupyter looks for its kernel on PATH.
 ACTIVE := PATH="$(CURDIR)/$(BIN):$$PATH"
+# Pages and tests run one to a core, where the threads of BLAS would only wait for each other.
+SHARING := OMP_NUM_THREADS=1
 # Every page is executed afresh, and any warning fails the build.
-BUILD := $(ACTIVE) SEQESCAPE_PROGRESS=0 jupyter-book build . -W --keep-going --all
-# A notebook's cells must stay in one process.
-PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+BUILD := $(ACTIVE) $(SHARING) SEQESCAPE_PROGRESS=0 jupyter-book build . -W --keep-going --all
+# A notebook's cells must stay in one process. Files start in the order of pyproject.toml's testpaths.
+PYTEST := $(SHARING) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 SOURCE = $(wildcard book/$(PAGE).md book/*/$(PAGE).md)
 # The test files that take a few seconds each.
 QUICK := tests/test_layers.py tests/model tests/master \
@@ -60,7 +62,7 @@ lint: $(READY)
 	$(BIN)/mypy
 
 browse: $(READY)
-	$(ACTIVE) pytest tests/browser/check_book.py tests/browser/check_notebooks.py
+	$(ACTIVE) $(PYTEST) --maxprocesses 2 tests/browser/check_book.py tests/browser/check_notebooks.py
 
 wheel: $(READY)
 	.ci/wheel

@@ -32,6 +32,7 @@ sphinx:
     print_edition: book/_ext
     no_thebe: book/_ext
     one_chapter: book/_ext
+    side_by_side: book/_ext
   config:
     add_module_names: false
     autodoc_default_options: {members: true, member-order: bysource}

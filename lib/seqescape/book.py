@@ -9,6 +9,8 @@ from ._plots.style import use_style
 
 __all__ = ["glue", "table", "use_style"]
 
+_UNSEEN = "application/papermill.record/"
+
 
 def glue(name: str, value: object, spec: str = "") -> None:
     """Give the prose a number, ``format(value, spec)``, which it shows with the ``glue:text`` role.
@@ -20,9 +22,9 @@ def glue(name: str, value: object, spec: str = "") -> None:
     if os.environ.get("SEQESCAPE_GLUE") != "keep":
         print(f"{name}: {text}")
         return
-    from myst_nb import glue as keep  # its only use: Jupyter Book 2 does not have it
-
-    keep(name, text, display=False)
+    # This is the output of `myst_nb.glue`, whose import would take two seconds in every chapter.
+    record = {"scrapbook": {"name": name, "mime_prefix": _UNSEEN}}
+    display({f"{_UNSEEN}text/plain": repr(text)}, raw=True, metadata=record)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -130,10 +130,15 @@ def faults_of(page, faults, site):
     return faults + page.evaluate(INSPECT)
 
 
-@pytest.mark.parametrize(("width", "scheme"), [(1300, "light"), (390, "dark")])
 @pytest.mark.parametrize("name", PAGES)
-def test_a_page_has_no_fault(visit, site, name, width, scheme):
-    assert faults_of(*visit(name, width, scheme), site) == []
+def test_a_page_has_no_fault(visit, site, name):
+    page, faults = visit(name, 390, "dark")
+    expect(page.locator("html")).to_have_attribute("data-theme", "dark")
+    assert faults_of(page, faults, site) == [], "on a phone"
+    page.set_viewport_size({"width": 1300, "height": 900})
+    page.emulate_media(color_scheme="light")
+    expect(page.locator("html")).to_have_attribute("data-theme", "light")
+    assert faults_of(page, faults, site) == [], "on a desk"
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,12 @@ SETTINGS = {
     "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
 }
 
+CLOSE = "() => [...jupyterapp.shell.widgets('main')].forEach((one) => one.dispose())"
+OPEN = """async (path) => {
+  const kernelPreference = {shouldStart: false, canStart: false};
+  await jupyterapp.commands.execute("docmanager:open", {path, kernelPreference});
+}"""
+
 INSPECT = r"""() => {
   const all = (selector) => [...document.querySelectorAll(`.jp-Notebook ${selector}`)], faults = [];
   const report = (kind, items) => items.forEach((item) => faults.push(
@@ -77,6 +83,7 @@ def server(folder, tmp_path_factory):
         "JUPYTER_TOKEN": token,
     }
     options = ["--allow-root", "--no-browser", "--ip=127.0.0.1", "--port=0"]
+    options.append("--LabApp.expose_app_in_browser=True")
     command = [sys.executable, "-m", "jupyterlab", folder, "--LabApp.extension_manager=readonly"]
     with (home / "log").open("w") as log:
         process = subprocess.Popen([*command, *options], env=environment, stdout=log, stderr=log)
@@ -98,27 +105,43 @@ def server(folder, tmp_path_factory):
         process.wait()
 
 
-@pytest.fixture
-def lab(browser, server):
-    """Return a function that opens one file in JupyterLab, and returns the window."""
+@contextlib.contextmanager
+def window(browser, server, file=None):
+    """Load JupyterLab in a new window."""
     address, token = server
     page = browser.new_page(viewport={"width": 1100, "height": 1600})
     page.set_default_timeout(1000 * PATIENCE)
     expect.set_options(timeout=1000 * PATIENCE)
     page.route(re.compile(f"^(?!{re.escape(address)})"), lambda request: request.abort())
+    with contextlib.closing(page):
+        path = f"/tree/{file}" if file else ""
+        page.goto(f"{address}doc/workspaces/{secrets.token_hex(4)}{path}?token={token}")
+        page.wait_for_function("window.jupyterapp")
+        page.evaluate("async () => { await jupyterapp.restored; }")
+        yield page
 
-    def no_kernel(route):
-        return route.abort() if route.request.method == "POST" else route.continue_()
 
-    def lab(file, kernel=False):
-        if not kernel:
-            page.route(re.compile("/api/sessions"), no_kernel)
-        page.goto(f"{address}doc/workspaces/{secrets.token_hex(4)}/tree/{file}?token={token}")
+@pytest.fixture(scope="module")
+def lab(browser, server):
+    """Return a function that opens a file with no kernel, in place of the last, in one window."""
+
+    def lab(file):
+        page.evaluate(CLOSE)
+        expect(page.locator(".jp-Notebook")).to_have_count(0)
+        page.evaluate(OPEN, file)
         expect(page.locator(".jp-Notebook h1")).to_be_visible()
         return page
 
-    yield lab
-    page.close()
+    with window(browser, server) as page:
+        yield lab
+
+
+@pytest.fixture
+def sample(browser, server):
+    """The sample chapter, opened from its address and with a kernel."""
+    with window(browser, server, "paper/sample.md") as page:
+        expect(page.locator(".jp-Notebook h1")).to_be_visible()
+        yield page
 
 
 def faults_of(page, seconds=PATIENCE):
@@ -190,9 +213,9 @@ def test_the_check_notices(lab, folder):
     assert [fault.partition(":")[0] for fault in faults] == ["raw markup", "dead link"]
 
 
-def test_a_reader_changes_a_parameter_and_saves(lab, folder):
+def test_a_reader_changes_a_parameter_and_saves(sample, folder):
     file = folder / "paper" / "sample.md"
-    before, page = jupytext.read(file).cells, lab("paper/sample.md", kernel=True)
+    before, page = jupytext.read(file).cells, sample
     assert faults_of(page) == []
     for text in "Creaser et al. (2018)", "the area is ⟨area⟩", "A square of side", "Fig. ":
         expect(page.locator(".jp-RenderedMarkdown", has_text=text).first).to_be_visible()

@@ -10,6 +10,8 @@ import pytest
 from notebooks.reference import BOOK
 
 ROOT = BOOK.parent
+# Loading every installed plug-in, and rewriting its assertions, takes as long as the chapter does.
+LEAN = ["--disable-plugin-autoload", "-p", "nbval.plugin", "--assert=plain"]
 
 
 @pytest.mark.parametrize(
@@ -43,7 +45,7 @@ def test_damage_is_noticed(tmp_path, page, file, old, new, verdict):
     assert old in text
     (tmp_path / file).write_text(text.replace(old, new), encoding="utf-8")
     result = subprocess.run(
-        [sys.executable, "-m", "pytest", "-x", f"book/paper/{page}.md"],
+        [sys.executable, "-m", "pytest", "-x", *LEAN, f"book/paper/{page}.md"],
         cwd=tmp_path,
         env={**os.environ, "PYTHONPATH": str(tmp_path / "lib")},
         capture_output=True,

@@ -1,9 +1,13 @@
 """What `make lab` does to a chapter on opening it, and undoes on saving it."""
 
 import re
+from types import SimpleNamespace
 
 import jupytext
+import myst_nb
 import pytest
+from IPython.core.formatters import DisplayFormatter
+from IPython.core.interactiveshell import InteractiveShell
 from live_chapters import for_disk, for_lab
 
 from notebooks.reference import BOOK, MARKUP, pages
@@ -31,3 +35,19 @@ def test_glue_prints_in_a_live_notebook(monkeypatch, capsys):
     monkeypatch.delenv("SEQESCAPE_GLUE", raising=False)
     glue("share", 0.256, ".0%")
     assert capsys.readouterr().out == "share: 26%\n"
+
+
+@pytest.mark.parametrize("text", ["26%", "134.4 ± 0.9", "l'aire", "a\\b"])
+def test_glue_keeps_a_number_as_myst_nb_does(monkeypatch, text):
+    monkeypatch.setenv("SEQESCAPE_GLUE", "keep")
+    sent = []
+    shell = SimpleNamespace(
+        display_formatter=DisplayFormatter(),
+        display_pub=SimpleNamespace(publish=lambda **output: sent.append(output)),
+    )
+    monkeypatch.setattr(InteractiveShell, "initialized", lambda: True)
+    monkeypatch.setattr(InteractiveShell, "instance", lambda: shell)
+    glue("name", text)
+    myst_nb.glue("name", text, display=False)
+    ours, theirs = sent
+    assert ours == theirs
