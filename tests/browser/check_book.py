@@ -82,20 +82,18 @@ def visit(browser, site):
         )
         page, faults = contexts[-1].new_page(), []
 
-        def route(request):
-            if not request.request.url.startswith(site):
-                faults.append(f"outside request: {request.request.url}")
-                request.abort()
-            elif damage and request.request.is_navigation_request():
-                text = (HTML / f"{name}.html").read_text(encoding="utf-8")
-                request.fulfill(
-                    body=text.replace("</article>", f"{damage}</article>", 1),
-                    content_type="text/html",
-                )
-            else:
-                request.continue_()
+        def refuse(route):
+            faults.append(f"outside request: {route.request.url}")
+            route.abort()
 
-        page.route("**/*", route)
+        page.route(re.compile(f"^(?!{re.escape(site)})"), refuse)
+        if damage:
+            text = (HTML / f"{name}.html").read_text(encoding="utf-8")
+            body = text.replace("</article>", f"{damage}</article>", 1)
+            page.route(
+                f"{site}{name}.html",
+                lambda route: route.fulfill(body=body, content_type="text/html"),
+            )
         page.on(
             "response", lambda answer: answer.ok or faults.append(f"missing file: {answer.url}")
         )

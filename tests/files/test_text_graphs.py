@@ -213,8 +213,8 @@ def test_every_change_is_told(read, tmp_path, capsys):
     assert graph.labels == ("a", "b", "c") and graph.adjacency[0, 1] == 3
     told = (
         "letter case",
-        "1 self-loops",
-        "1 repeated pairs",
+        "1 self-loop:",
+        "1 repeated pair.",
         "source drives the target",
         "normalise=",
     )

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from .attributes import MISSING_ADVICE, UNWEIGHTED, edge_weights, key_of
 from .headings import stated_end
-from .names import has_default_index, is_pandas
+from .names import counted, has_default_index, is_pandas
 
 
 class Adjacency(NamedTuple):
@@ -68,8 +68,9 @@ def _graph_matrix(graph: Any, weight: str | None, missing: str | None) -> Any:
         )
     if missing is None and (absent := np.flatnonzero(np.isnan(values))).size:
         source, target, _ = edges[absent[0]]
+        these = counted(absent.size, "weight is", "weights are")
         raise ValueError(
-            f"{absent.size} weights are missing, the first at the edge from {source!r} to "
+            f"{these} missing, the first at the edge from {source!r} to "
             f"{target!r}. {MISSING_ADVICE}"
         )
     index = {node: place for place, node in enumerate(graph)}

@@ -14,6 +14,11 @@ def listed(names: Iterable[object]) -> str:
     return ", ".join(f"{name!r:.60}" for name in names[:8]) + ", ..." * (len(names) > 8)
 
 
+def counted(count: int, one: str, many: str = "") -> str:
+    """Return "1 node" or "2 nodes". `many` is for a plural that does not just add an s."""
+    return f"{count} {one if count == 1 else many or one + 's'}"
+
+
 def is_pandas(value: object, kind: str) -> bool:
     """Whether `value` is of that class of pandas. Whoever holds one has imported it already."""
     pandas = sys.modules.get("pandas")

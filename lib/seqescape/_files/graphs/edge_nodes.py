@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..._model.attributes import key_of
-from ..._model.names import listed
+from ..._model.names import counted, listed
 from .common import Options, require_nodes
 from .numbers import whole_value
 
@@ -20,7 +20,7 @@ def numbered_nodes(numbers: np.ndarray, notes: list[str]) -> tuple[list[str], np
     """Return the labels of nodes that go in numerical order, and the node of each number."""
     ordered, nodes = np.unique(numbers, return_inverse=True)
     if absent := ordered[-1] - ordered[0] + 1 - len(ordered):
-        notes.append(f"{absent} node numbers in the range have no edge, and were left out.")
+        notes.append(f"Left out {counted(absent, 'node number')} in the range with no edge.")
     return list(map(str, ordered)), nodes.astype(np.int32)
 
 

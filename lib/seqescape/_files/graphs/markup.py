@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._model.attributes import edge_weights
+from ..._model.names import counted
 from .common import Options, Raw, require_nodes
 from .text import joined
 
@@ -35,7 +36,8 @@ def attributed(nodes: Nodes, edges: list[Edge], options: Options) -> Raw:
     if not nodes:
         raise ValueError("it holds no nodes")
     if len(nodes) > listed:
-        options.notes.append(f"Added {len(nodes) - listed} nodes that only the edges name.")
+        added = counted(len(nodes) - listed, "node")
+        options.notes.append(f"Added {added} that only the edges name.")
     require_nodes(len(nodes))
     name, weights = edge_weights([edge.data for edge in edges], options.weight)
     options.notes.append(f"Took the weights from {name!r}." if name else "Every weight is 1.")

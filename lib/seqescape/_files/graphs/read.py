@@ -13,7 +13,7 @@ from scipy import sparse
 from ..._model.checks import Floats, PerNode, per_node
 from ..._model.equations.model import Model
 from ..._model.labelling import keys_for
-from ..._model.names import listed
+from ..._model.names import counted, listed
 from ..._model.network import Network
 from ..._model.parameters import Unset, given_values
 from .common import Options
@@ -83,7 +83,8 @@ class Graph:
 
     def __repr__(self) -> str:
         weights = self.sparse_adjacency
-        size = f"{len(self.labels)} nodes, {weights.nnz} edges, total weight {weights.sum():.8g}"
+        nodes, edges = counted(len(self.labels), "node"), counted(weights.nnz, "edge")
+        size = f"{nodes}, {edges}, total weight {weights.sum():.8g}"
         return "\n".join([size, *self.notes])
 
 
@@ -157,7 +158,7 @@ def read_graph(
     >>> se.read_graph("edges.csv", quiet=True)
     2 nodes, 2 edges, total weight 2.5
     An edge list from 'From' to 'To', with the weights in 'Weight'.
-    Dropped 1 self-loops: a node does not drive itself.
+    Dropped 1 self-loop: a node does not drive itself.
     Direction: the source drives the target; direction='columns' turns it.
     """
     given = direction, layout, negative, missing, normalise, decimal

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
+from ..._model.names import counted
 from .cells import Lines, Row, clean, likely_delimiter, split
 from .common import MOST_NODES, Options, require_nodes
 from .numbers import SEP, is_missing, is_number
@@ -80,7 +81,8 @@ class _Comments:
     def tell(self, notes: list[str]) -> None:
         """Leave a note of what was skipped."""
         if self.lines:
-            notes.append(f"Skipped {len(self.lines)} comment lines, from line {self.lines[0][0]}.")
+            skipped = counted(len(self.lines), "comment line")
+            notes.append(f"Skipped {skipped}, from line {self.lines[0][0]}.")
 
 
 def _numbered(pieces: Iterable[str]) -> Iterator[tuple[int, str]]:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._model.attributes import MISSING_ADVICE
+from ..._model.names import counted
 from .common import Raw
 
 _LARGE_INPUT = 1e4
@@ -23,7 +24,7 @@ def checked_weights(
     weights = _summed(entries)
     del entries
     if repeats := count - weights.nnz:
-        notes.append(f"Added up the weights of {repeats} repeated pairs.")
+        notes.append(f"Added up the weights of {counted(repeats, 'repeated pair')}.")
     weights = weights if back is None else weights + back
     return _directed(weights, raw, direction or raw.direction or "rows", notes)
 
@@ -47,9 +48,11 @@ def _way_back(forth: sparse.csr_array, notes: list[str]) -> sparse.csr_array:
     back = sparse.csr_array(forth.T)
     unequal = back * (abs(back - forth) > 1e-12 * abs(back))
     if twice := (back.nnz - unequal.nnz) // 2:
-        notes.append(f"Counted once {twice} undirected pairs listed both ways with one weight.")
+        pairs = counted(twice, "undirected pair")
+        notes.append(f"Counted once {pairs} listed both ways with one weight.")
     if added := (unequal * forth).nnz // 2:
-        notes.append(f"Added up {added} undirected pairs listed both ways with different weights.")
+        pairs = counted(added, "undirected pair")
+        notes.append(f"Added up {pairs} listed both ways with different weights.")
     return unequal
 
 
@@ -65,7 +68,7 @@ def _repair(
     rows, columns, values = entries.row, entries.col, entries.data
     loops = rows == columns
     if count := np.count_nonzero(np.nan_to_num(values[loops])):
-        notes.append(f"Dropped {count} self-loops: a node does not drive itself.")
+        notes.append(f"Dropped {counted(count, 'self-loop')}: a node does not drive itself.")
     values[loops] = 0
     above = (rows < columns)[(values != 0) & ~np.isnan(values)]
     if raw.is_matrix and above.size and above.all() == above.any():
@@ -90,16 +93,15 @@ def _repair(
         if faulty.any() and repair is None:
             index = int(faulty.argmax())
             first = raw.place(index, int(rows[index]), int(columns[index]))
-            raise ValueError(
-                f"{faulty.sum()} weights are {problem}, the first at {first}. {remedy}"
-            )
-        counted = f"{faulty.sum()} {problem} weight{'s' * int(faulty.sum() != 1)}"
+            these = counted(faulty.sum(), "weight is", "weights are")
+            raise ValueError(f"{these} {problem}, the first at {first}. {remedy}")
+        these = counted(faulty.sum(), f"{problem} weight")
         if faulty.any() and repair == "keep":
-            notes.append(f"Kept {counted}, which only a Model takes.")
+            notes.append(f"Kept {these}, which only a Model takes.")
         elif faulty.any():
             values[faulty] = abs(values[faulty]) if repair == "abs" else 0
             action = "Took the absolute values of" if repair == "abs" else "Dropped"
-            notes.append(f"{action} {counted}.")
+            notes.append(f"{action} {these}.")
 
 
 def _bands(weights: sparse.csr_array) -> list[slice]:
