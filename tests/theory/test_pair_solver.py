@@ -47,6 +47,8 @@ def by_sparse_solves(pair, grid):
     ("pair", "scheme"),
     [
         (Pair((NODE, OTHER), 0), Scheme(True)),
+        (Pair((NODE._replace(pull=0), OTHER), 0), Scheme(True)),
+        (Pair((SHEARED, OTHER._replace(pull=0)), 0.1), Scheme(True, 7)),
         (Pair((NODE, NODE), 0), Scheme(True, gap=0.4, twist=0.4)),
         (Pair((SHEARED, OTHER), 0.1), Scheme(True, gap=0.5)),
         (Pair((SHEARED, SHEARED), 0), Scheme(True, 7)),

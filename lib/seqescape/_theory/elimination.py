@@ -4,7 +4,9 @@ A path that enters a removed state is sent straight to where it next comes out, 
 mean time that this takes. That is Gaussian elimination. Each diagonal is rebuilt as the sum of its
 row's rates, as Grassmann, Taksar and Heyman do, so an escape keeps its accuracy however rare it is.
 A region is removed by nested dissection: first its two halves, then the diagonal line between them.
-All the work is then in products of dense matrices, and no factors are kept.
+All the work is then in products of dense matrices, and no factors are kept. A *cell* is all
+the phases at one pair of radii. Colour the cells like a chessboard: no two white ones touch, so the
+smallest regions lose all of those at once.
 """
 
 from collections.abc import Iterable
@@ -23,7 +25,7 @@ from .._model.checks import Floats
 EXITS, CLOCK, UNUSED = (-4, -3), -2, -1
 EXTRA = 4
 
-_LEAF = 80  # a region of no more states is removed at once
+_LEAF, _LEAF_CELLS = 320, 13  # a region of no more states, or of no more cells, is not cut in two
 _LEAK = 1e-10  # the probability that rounding may lose in one inversion
 
 
@@ -56,6 +58,18 @@ def without_first(matrix: Floats, count: int) -> Floats:
     rest = matrix[count:, :count] @ (stays @ onward)
     rest += matrix[count:, count:]
     return rest
+
+
+def _stays(rates: Floats, leaving: Floats) -> Floats | None:
+    """Return the mean times spent in the states of each cell, or None if one traps a path."""
+    blocks, own = -rates, np.arange(rates.shape[1])
+    blocks[:, own, own] = 0
+    blocks[:, own, own] = leaving - blocks.sum(axis=2)
+    try:
+        stays = np.linalg.inv(blocks)
+    except np.linalg.LinAlgError:
+        return None
+    return stays if abs(stays @ leaving[..., None] - 1).max(initial=0) < _LEAK else None
 
 
 def _add(matrix: Floats, part: Floats, places: NDArray) -> None:
@@ -93,15 +107,53 @@ class Eliminator:
         self._column[front] = before
         return columns
 
-    def matrix(self, own: NDArray, border: NDArray) -> Floats:
-        """Return the rates to and from the states `own`, among themselves and their `border`."""
+    def matrix(self, own: NDArray, border: NDArray, onto: Floats | None = None) -> Floats:
+        """Return the rates to and from the states `own`, among themselves and their `border`.
+
+        They are added `onto` another such matrix, if there is one.
+        """
         front = np.concatenate([own, border])
         rows, columns = np.arange(len(own))[:, None], self._columns(front, self._jumps.targets[own])
-        matrix = np.zeros((len(front) + EXTRA,) * 2)
-        matrix[rows, columns] = self._jumps.rates[own]
-        matrix[columns[:, : self._jumps.back.shape[1]], rows] = self._jumps.back[own]
+        matrix = np.zeros((len(front) + EXTRA,) * 2) if onto is None else onto
+        sources = columns[:, : self._jumps.back.shape[1]]
+        inward = matrix[sources, rows] + self._jumps.back[own]
+        matrix[rows, columns] += self._jumps.rates[own]
+        matrix[sources, rows] = (
+            inward  # which writes a jump within `own` again, and so counts it once
+        )
         matrix[:, UNUSED] = 0
         return matrix
+
+    def _through_white(self, white: NDArray, front: NDArray) -> Floats | None:
+        """Return the rates among `front` through cells that do not touch, unless one traps a path."""
+        phases, size = np.arange(self._phases), len(front) + EXTRA
+        cells = np.unique(white - white % len(phases))[:, None] + phases
+        here = self._columns(white, cells) >= 0
+        columns = self._columns(front, self._jumps.targets[cells, :4])
+        rates, back = self._jumps.rates[cells], self._jumps.back[cells] * here[..., None]
+        onward = rates[..., :4] * (columns != UNUSED)
+        within = rates[..., 5:] * (here[:, None] & here[..., None])
+        if (stays := _stays(within, np.where(here, onward.sum(axis=2), 1))) is None:
+            return None
+        # A cell's neighbours are four for each phase, and then the clock.
+        into, out = np.zeros((2, *cells.shape, 4 * len(phases) + 1))
+        spokes = phases[:, None], 4 * phases[:, None] + np.arange(4)
+        into[:, *spokes], into[..., -1] = back[..., :4], back[..., 4]
+        out[:, *spokes], out[..., -1] = onward, 1
+        places = np.full((len(cells), out.shape[2]), size + CLOCK)
+        places[:, :-1] = columns.reshape(places[:, :-1].shape) % size
+        passing, flat = (
+            into.swapaxes(1, 2) @ (stays @ out),
+            size * places[..., None] + places[:, None],
+        )
+        return np.bincount(flat.ravel(), passing.ravel(), size * size).reshape(size, size)
+
+    def _through_leaf(self, region: NDArray, border: NDArray) -> Floats:
+        white = self._along[region] % 2 == 1
+        front = np.concatenate([region[~white], border])
+        passing = self._through_white(region[white], front) if white.any() else None
+        rest = region if passing is None else region[~white]
+        return without_first(self.matrix(rest, border, passing), rest.size)
 
     def through(self, region: NDArray, border: NDArray, twins: NDArray | None = None) -> Floats:
         """Return the rates among the states `border`, of the paths that pass through `region`.
@@ -110,11 +162,11 @@ class Eliminator:
         """
         if not region.size:
             return np.zeros((len(border) + EXTRA,) * 2)
-        if region.size <= max(_LEAF, self._phases):
-            return without_first(self.matrix(region, border), region.size)
+        if region.size <= max(_LEAF, _LEAF_CELLS * self._phases):
+            return self._through_leaf(region, border)
         across, along = self._across[region], self._along[region]
         sides = across if twins is not None or np.ptp(across) >= np.ptp(along) else along
-        sides = sides - round(sides.sum() / len(sides))
+        sides = sides - 2 * round(sides.sum() / len(sides) / 2)  # a line of black cells
         line = region[sides == 0]
         front, matrix = np.concatenate([line, border]), self.matrix(line, border)
         extra = np.arange(len(front), len(matrix))

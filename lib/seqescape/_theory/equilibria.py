@@ -133,6 +133,15 @@ def branches(largest_beta: float = 10.0, nu: float = 0.2, alpha: float = 0.05) -
     ]
 
 
+def _slopes(point: Floats, beta: float, nu: float, alpha: float) -> Floats:
+    """Return `pair.gradient` at one point, without the checks that cost twenty times as much."""
+    radius = abs(point)
+    square = radius * radius
+    return (
+        radius * (nu + beta - square * (2 - square)) - alpha**2 / 2 / radius - beta * radius[::-1]
+    )
+
+
 def flow_from_saddle(
     saddle: Floats,
     parameters: tuple[float, float, float],
@@ -153,7 +162,7 @@ def flow_from_saddle(
 
     vars(end).update(terminal=True, direction=-1)
     return integrate.solve_ivp(
-        lambda _, point: sign * pair.gradient(abs(point), *parameters),
+        lambda _, point: sign * _slopes(point, *parameters),
         (0, 1e5 * leaving_time),
         saddle + 1e-6 * direction * side * np.copysign(1, direction[0]),
         method="LSODA",
@@ -172,7 +181,7 @@ def manifolds(
     """Return the stable and the unstable manifolds of all saddles, as curves of shape (n, 2)."""
 
     def moving_inside(point: Floats) -> float:
-        speed = np.linalg.norm(pair.gradient(abs(point), beta, nu, alpha))
+        speed = np.linalg.norm(_slopes(point, beta, nu, alpha))
         return min(point.min() - 1e-3, 2 - point.max(), speed - 1e-7)
 
     saddles = [point.radii for point in equilibria(beta, nu, alpha) if point.kind == "saddle"]

@@ -14,6 +14,7 @@ from .._model.checks import Floats
 from .elimination import CLOCK, EXITS, EXTRA, Eliminator, Jumps, without_first
 from .pair_grid import Grid, Pair
 from .pair_jumps import jump_table
+from .radial_chain import times_left
 
 _NONE = np.empty(0, np.intp)
 
@@ -37,17 +38,21 @@ def _twins(pair: Pair, states: NDArray) -> NDArray | None:
 
 
 def _second_wait(
-    jumps: Jumps, grid: Grid, states: NDArray, kept: NDArray, quiet: Floats, node: int
+    pair: Pair, jumps: Jumps, grid: Grid, states: NDArray, quiet: Floats, node: int
 ) -> float:
     """Return the part of T^{2|1} that comes from the paths on which `node` is first.
 
     `quiet` has the rates through the inside, among the states on node 0's threshold and node 1's.
     """
     own, other = grid.radii[node].inside, grid.radii[1 - node].inside
-    lines = states.swapaxes(0, node)
+    lines, kept = states.swapaxes(0, node), grid.kept().ravel()
     line, beyond = (part[kept[part]] for part in (lines[own, :other], lines[own + 1 :, :other]))
-    eliminator = Eliminator(jumps, states, (lines[:, other], _NONE))
     here = np.arange(len(line)) + node * (len(quiet) - EXTRA - len(line))
+    if not pair.nodes[1 - node].pull:  # the other node feels nothing, so only its radius matters
+        chain = jumps.rates[lines[own, :other, 0], 2 * (1 - node) :]
+        left = times_left(chain[:, 0], chain[:, 1])
+        return float(quiet[CLOCK, here] @ left[kept[lines[own, :other]].nonzero()[0]])
+    eliminator = Eliminator(jumps, states, (lines[:, other], _NONE))
     rows, there = np.r_[here, -EXTRA:0], np.setdiff1d(np.arange(len(quiet) - EXTRA), here)
     inside = quiet[np.ix_(rows, rows)]
     inside[:, EXITS[0]] = quiet[np.ix_(rows, there)].sum(axis=1)
@@ -70,5 +75,5 @@ def solve_pair(pair: Pair, grid: Grid) -> Solution:
     if not grid.scheme.whole:
         return Solution(start[CLOCK], start[EXITS[0]], np.nan)
     nodes = [0, 1] if twins is None else [0]
-    wait = 2 * np.mean([_second_wait(jumps, grid, states, kept, quiet, node) for node in nodes])
+    wait = 2 * np.mean([_second_wait(pair, jumps, grid, states, quiet, node) for node in nodes])
     return Solution(start[CLOCK], start[: ends[0].size].sum(), float(wait))

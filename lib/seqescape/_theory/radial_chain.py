@@ -8,7 +8,7 @@ grid. The error is a series in the square of the spacing, which `extrapolate` re
 from typing import NamedTuple
 
 import numpy as np
-from scipy import integrate, interpolate, special
+from scipy import integrate, interpolate
 
 from .._model.checks import Floats
 from .._model.estimate import Estimate
@@ -40,7 +40,16 @@ def make_axis(fine: Floats, density: Floats, threshold: float, inside: int) -> A
 
 def jump_factor(rise: Floats) -> Floats:
     """Return the factor on the rate of a jump that climbs by `rise`, in units of the noise."""
-    return 1 / special.exprel(np.minimum(rise, 700))
+    rise = np.where(rise == 0, 1e-300, np.minimum(rise, 700))
+    return rise / np.expm1(rise)
+
+
+def times_left(up: Floats, down: Floats) -> Floats:
+    """Return the mean time from each point of a chain until it jumps `up` from the last."""
+    climbs = [0.0]
+    for u, d in zip(up.tolist(), down.tolist(), strict=True):
+        climbs.append((1 + d * climbs[-1]) / u)
+    return np.cumsum(climbs[:0:-1])[::-1]
 
 
 def extrapolate(spacings: list[float], values: list) -> Estimate:
