@@ -16,7 +16,7 @@ MAY_IMPORT = {
     "_master": {"_model"},
     "_choice": {"_model", "_simulation", "_theory"},
     "_studies": {"_model", "_simulation"},
-    "_files": {"_model", "_simulation", "_studies"},
+    "_files": {"_model", "_simulation", "_theory", "_studies"},
     "_plots": {"_model", "_simulation", "_theory", "_studies"},
     "_cli": {"_model", "_simulation", "_theory", "_studies", "_files", "_plots"},
 }

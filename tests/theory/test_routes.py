@@ -1,10 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
 
 import seqescape as se
+from seqescape._model.network import field_of
 from seqescape._theory.action.model_system import ModelSystem
+from seqescape._theory.action.rays import ray_starts
 from seqescape._theory.action.system import PaperSystem
+from seqescape._theory.action.tape import Tape
 from seqescape._theory.gates import find_gates, height
 from support import ALONE, CYCLE, ONE_WAY, TWO_WAY
 
@@ -104,7 +109,7 @@ def test_time_scales_far_apart():
     barrier = se.one_node.potential(se.one_node.cycle_radii(0.002)[0], 0.002, 0) / 0.05**2
     routes = routes_of(ONE_WAY, nu=[0.002, 0.5], beta=0.1)
     assert routes[0].action == approx(2 * barrier, rel=1e-3)
-    assert len(routes) == 2 or "may have been missed" in routes.note
+    assert routes[1].gate == approx([0, se.one_node.cycle_radii(0.6)[0]], abs=1e-6)
 
 
 def test_the_papers_node_as_a_model_has_a_circle_for_its_gate():
@@ -199,7 +204,57 @@ def test_the_table_and_the_figure_keep_labels_as_text():
     assert list(routes.to_pandas().leader) == ["$a_", "_b"] and "led by '_b'" in repr(routes)
     figure = se.plot(routes)
     figure.canvas.draw()
-    path, ranking = figure.axes
-    assert [text.get_text() for text in path.get_legend().get_texts()] == ["$a_", "_b"]
+    *paths, ranking = figure.axes
+    assert [text.get_text() for text in paths[0].get_legend().get_texts()] == ["$a_", "_b"]
     assert [bar.get_width() for bar in ranking.patches] == [route.action for route in routes]
-    assert path.lines[0].get_ydata() == approx(abs(routes[0].path[:, 0]))
+    for ax, route in zip([*paths, *se.plot(routes[1]).axes], [*routes, routes[1]], strict=True):
+        assert np.transpose([line.get_ydata() for line in ax.lines]) == approx(abs(route.path))
+
+
+@pytest.mark.parametrize("options", [{"shear": 1}, {"model": se.models.cubic}])
+def test_routes_are_saved_whole(options, tmp_path):
+    routes = routes_of(UNEQUAL, beta=0.05, labels=["A", "B"], **options)
+    se.save(replace(routes, missed="a doubt"), tmp_path / "routes.npz")
+    loaded = se.load(tmp_path / "routes.npz")
+    assert loaded.missed == "a doubt" and repr(loaded).startswith(repr(routes))
+    for one, other in zip(routes, loaded, strict=True):
+        for name in {*vars(one), "heights"} - {"network"}:
+            assert np.array_equal(getattr(one, name), getattr(other, name)), name
+
+
+@pytest.mark.parametrize(
+    ("drift", "start"),
+    [
+        ({"x": "x - x**3 / 3 - y", "y": "0.08 * (x + 0.7 - 0.8 * y)"}, {"x": -1.2, "y": -0.6}),
+        ({"x": "y", "y": "-0.05 * y - x - x**3"}, {}),
+    ],
+)
+def test_no_ray_starts_far_out_along_a_variable_in_which_the_drift_is_linear(drift, start):
+    oscillator = se.Model(drift, noise={"x": 0.1, "y": 0.1}, start=start, observable="x")
+    system = ModelSystem(se.Network(ALONE, model=oscillator))
+    starts = ray_starts(system, np.random.default_rng(0), True)
+    assert len(starts) > 50 and abs(0.1 * starts).max() < 3
+
+
+@pytest.mark.parametrize("shear", [0, 1])
+def test_a_state_that_is_given_up_never_comes_back(shear):
+    rng = np.random.default_rng(shear)
+    for beta in 0.02, 0.1, 0.5:
+        network = se.Network(rng.random((3, 3)), rng.uniform(0.1, 0.5, 3), beta=beta, shear=shear)
+        system = PaperSystem(network, phases=bool(shear))
+        u = system.turned(rng.random((300, system.size)) ** 2 / 0.05, rng.uniform(0, 7, 300))
+        lost = system.is_lost(u)
+        for _ in range(3000):
+            u += 0.02 * system.drift(u)
+        assert system.observable(u[lost]).max(axis=1).min(initial=1) > 0.9
+        assert lost.any() or beta == 0.5
+
+
+def test_a_tape_gives_what_the_field_gives():
+    drift = {"x": "where(x < 0, -x, tanh(y) / (1 + x**2)) - a * abs(y)**1.5", "y": "2 * a"}
+    field = field_of(
+        se.Network(TWO_WAY, model=se.Model(drift, observable="x", parameters={"a": 3}))
+    )
+    model, states = field.model, np.random.default_rng(0).normal(size=(5, 2, 2))
+    tape = Tape(model.drift, model.variables, {model.parameters[0]: np.full(2, 3.0)})
+    assert np.array_equal(tape(states), field.values(model.drift, states))

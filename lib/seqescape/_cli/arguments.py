@@ -215,7 +215,7 @@ def make_parser() -> argparse.ArgumentParser:
         add("--csv", metavar="FILE", help="write the table")
         if name != "calibrate":
             add("--figure", metavar="FILE", help="draw it, as .png, .pdf or .svg")
-        if name not in {"info", "calibrate", "routes"}:
+        if name not in {"info", "calibrate"}:
             add("--output", metavar="FILE", help="save the whole result, for seqescape.load")
         add("--overwrite", action="store_true", help="replace files that exist")
     return parser

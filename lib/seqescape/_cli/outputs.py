@@ -82,7 +82,7 @@ def write_outputs(result: Any, options: Namespace, notes: list[str], own_checkpo
         with attempt():
             _print(as_json(report, notes) if options.json else as_text(report))
     if failures:
-        if options.command not in {"info", "calibrate", "routes"}:
+        if options.command not in {"info", "calibrate"}:
             failures.append(_whereabouts(saved or _rescue(result), vars(options).get("checkpoint")))
         raise OSError(". ".join(failures))
     if own_checkpoint:

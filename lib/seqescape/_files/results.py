@@ -23,11 +23,12 @@ from .._studies.parameters import require_parameter
 from .._studies.removals import as_nodes
 from .._studies.resect import Resection
 from .._studies.sweep import Sweep
+from .._theory.action.result import Route, Routes
 from .._version import __version__
 from .atomic import writing
 
 FORMAT = 2
-Result = Run | Sweep | Resection | RareEscapes
+Result = Run | Sweep | Resection | RareEscapes | Routes
 
 # The fields of a result that are stored in the header, and those stored as arrays.
 _FIELDS = {
@@ -37,8 +38,11 @@ _FIELDS = {
         ("seed", "stop_after", "version", "note", "shortfall"),
         ("orders", "gaps", "weights", "replicas", "spans", "places", "fallen", "stays", "threshold"),
     ),
+    Routes: (("missed",), ()),
 }  # fmt: skip
-_KINDS = {"run": Run, "resection": Resection, "sequence": RareEscapes}
+_ROUTE_SCALARS = "action", "error", "leader", "frequency", "note"
+_ROUTE_ARRAYS = "shares", "times", "path"
+_KINDS = {"run": Run, "resection": Resection, "sequence": RareEscapes, "routes": Routes}
 
 
 class _EquationsError(ValueError):
@@ -60,10 +64,14 @@ def _pack(part: Any, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
         named["start"] = part.start
     if isinstance(part, Resection):
         named |= {"nodes": np.concatenate(part._removals), "sizes": list(map(len, part._removals))}
-    arrays |= {f"{prefix}/{name}": array for name, array in named.items()}
-    values = {
+    values: dict[str, Any] = {
         name: None if (value := getattr(part, name)) == math.inf else value for name in scalars
     }
+    if isinstance(part, Routes):
+        values["routes"] = [{name: getattr(one, name) for name in _ROUTE_SCALARS} for one in part]
+        for k, one in enumerate(part):
+            named |= {f"routes/{k}/{name}": getattr(one, name) for name in _ROUTE_ARRAYS}
+    arrays |= {f"{prefix}/{name}": array for name, array in named.items()}
     model = None if network.model is None else network.model.to_dict()
     return values | {"beta": network.beta, "labels": network.labels, "model": model}
 
@@ -92,7 +100,17 @@ def _unpack(kind: Any, entry: dict[str, Any], own: Mapping[str, Any], version: i
         fields["nodes"] = as_nodes([tuple(removal.tolist()) for removal in removals])
     if "start" in own:
         fields["start"] = own["start"]
-    return kind(network=_network(entry, own, version), **fields)
+    network = _network(entry, own, version)
+    if kind is Routes:
+        fields["_routes"] = tuple(
+            Route(
+                network=network,
+                **one,
+                **{name: own[f"routes/{k}/{name}"] for name in _ROUTE_ARRAYS},
+            )
+            for k, one in enumerate(entry["routes"])
+        )
+    return kind(network=network, **fields)
 
 
 def _result(header: dict[str, Any], arrays: Mapping[str, Any]) -> Result:
@@ -112,11 +130,12 @@ def _result(header: dict[str, Any], arrays: Mapping[str, Any]) -> Result:
 
 
 def save(result: Result, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Write a `Run`, `Sweep`, `Resection` or `RareEscapes`, with all that made it, whole or not at all.
+    """Write a `Run`, `Sweep`, `Resection`, `RareEscapes` or `Routes`, with all that made it.
 
-    An existing file is replaced only with `overwrite`. The new one keeps its mode and, where you may
-    set them, its owner and group. A symbolic link stays, and the file that it points to is replaced;
-    other hard links keep the old contents. A folder, pipe or device is refused.
+    The file is written whole or not at all. An existing one is replaced only with `overwrite`. The new
+    one keeps its mode and, where you may set them, its owner and group. A symbolic link stays, and the
+    file that it points to is replaced; other hard links keep the old contents. A folder, pipe or device
+    is refused.
 
     Examples
     --------
@@ -127,7 +146,8 @@ def save(result: Result, path: str | os.PathLike[str], *, overwrite: bool = Fals
     """
     if not isinstance(result, Result):
         raise TypeError(
-            f"result must be a Run, Sweep, Resection or RareEscapes, got {type(result).__name__}"
+            "result must be a Run, Sweep, Resection, RareEscapes or Routes, got "
+            + type(result).__name__
         )
     arrays: dict[str, Any] = {}
     header: dict[str, Any] = {"format": FORMAT, "seqescape": __version__}

@@ -14,7 +14,7 @@ from .._simulation.statistics.run import Run
 from .._simulation.statistics.sequences import RareEscapes
 from .._studies.resect import Resection
 from .._studies.sweep import Sweep
-from .._theory.action.result import Routes
+from .._theory.action.result import Route, Routes
 from .curves import draw_distributions, draw_sweep
 from .network import draw_ring, draw_weights
 from .nodes import draw_ranking
@@ -27,6 +27,7 @@ _KINDS = {
     Sweep: ["distribution"],
     Resection: ["network"],
     RareEscapes: ["distribution", "network"],
+    Route: [],
     Routes: [],
 }
 
@@ -43,7 +44,7 @@ def _check(result: object, kind: str | None, quantity: str | None, passage: obje
         raise ValueError("passage says which distribution to draw, and needs kind='distribution'")
     if quantity is not None and kind == "distribution":
         raise ValueError("a distribution is chosen by passage, and not by quantity")
-    if quantity is not None and isinstance(result, Network | Routes):
+    if quantity is not None and isinstance(result, Network | Route | Routes):
         raise ValueError(f"a {name} has no quantity: plot a Run or a Resection of it")
 
 
@@ -55,7 +56,7 @@ def _axes(ax: Any) -> list[Axes]:
 
 
 def plot(
-    result: Network | Run | Sweep | Resection | RareEscapes | Routes,
+    result: Network | Run | Sweep | Resection | RareEscapes | Routes | Route,
     top: int = 30,
     *,
     kind: Literal["distribution", "network"] | None = None,
@@ -71,8 +72,9 @@ def plot(
 
     Parameters
     ----------
-    result : Network, Run, Sweep, Resection, RareEscapes or Routes
-        For routes, their actions are drawn beside the nodes' course along the likeliest.
+    result : Network, Run, Sweep, Resection, RareEscapes, Routes or Route
+        Each of the `top` routes gets a panel of the nodes' course along it, and a last panel ranks
+        their actions. With fewer axes in `ax`, fewer routes are drawn.
     top : int
         How many nodes to show: those that escape soonest, or whose removal calms the most. A ring
         shows all, but if it has no room for every label it names only from among these.
@@ -108,7 +110,7 @@ def plot(
             drawn = draw_distributions(result, given, passage)
         elif isinstance(result, Sweep):
             drawn = draw_sweep(result, given, quantity)
-        elif isinstance(result, Routes):
+        elif isinstance(result, Routes | Route):
             drawn = draw_routes(result, given, count)
         elif kind == "network":
             drawn = draw_ring(result, given, quantity, count)

@@ -8,8 +8,8 @@ from .._model.network import Network, is_coupled, thresholds
 from .._model.routes import basin_note
 from .mean_time import mean_with_error
 from .pair_grid import Node, Pair
-from .refinement import OTHER_METHODS, TOLERATED_CHANCE, refined
-from .scope import diffusive_nu, require_paper_node
+from .refinement import TOLERATED_CHANCE, refined
+from .scope import OTHER_METHODS, diffusive_nu, require_paper_node
 
 
 def _pair(network: Network, threshold: PerNode | None) -> Pair:

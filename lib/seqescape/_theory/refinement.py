@@ -21,8 +21,7 @@ from .pair_schemes import (
     scales,
 )
 from .radial_chain import extrapolate
-
-OTHER_METHODS = "Use simulate, or rare_escape_time or rare_escapes if escapes are too rare for that"
+from .scope import OTHER_METHODS
 
 #: An answer whose relative errors cannot be brought under these is refused.
 _TOLERATED = np.array([1e-2, 3e-2, 3e-2])

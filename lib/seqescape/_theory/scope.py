@@ -13,13 +13,16 @@ So additive coupling is diffusive coupling between nodes whose nu is lower by :m
 from .._model.checks import Floats
 from .._model.network import Network, checked_network
 
+#: How a refusal ends.
+OTHER_METHODS = "Use simulate, or rare_escape_time or rare_escapes if escapes are too rare for that"
+
 
 def require_paper_node(network: Network, method: str) -> None:
     """Refuse a network of a user's `Model`."""
     if checked_network(network).model is not None:
         raise ValueError(
             f"{method} holds only for the paper's node, but this network has a model of its own. "
-            "Use simulate, or rare_escape_time if the first escape is too rare for that"
+            + OTHER_METHODS
         )
 
 

@@ -88,7 +88,9 @@ class Flow:
             now = self.system.length(u)
             stays = now > lengths[rows] * (1 - 1e-4 * (time - then) / slow)
             lengths[rows], then = now, time
-            gone = (now > far[rows]) & (next(steps) > _MOST_STEPS / 10)
+            gone = (now > far[rows]) & ((step := next(steps)) > _MOST_STEPS / 10)
+            if step % 4 == 3:  # asking costs as much as a step
+                gone |= self.system.is_lost(u)
             return (now < self.home) | gone | (stays & (time > patience * slow))
 
         return self.is_home(self.run(start, (patience + 200) * slow, decided))

@@ -12,7 +12,9 @@ from ..._model.network import Network, field_of
 from ..._model.quiet import quiet_state
 from ..._model.routes import NoQuietStateError
 from ..._model.start import Start, start_state
-from .system import OTHER_METHODS, System, on_diagonal
+from ..scope import OTHER_METHODS
+from .system import System, on_diagonal
+from .tape import Tape
 
 
 def _slopes(expressions: Sequence[Any], symbols: Sequence[Any]) -> tuple:
@@ -43,7 +45,12 @@ class ModelSystem(System):
             self._quiet = self._quiet - step.reshape(self._quiet.shape)
         self._units, self._width = self._noise.ravel(), len(model.variables)
         self._ends = (*model.variables, *map(at_source, model.variables))
-        self._own_slopes = _slopes(model.drift, model.variables)
+        slopes = _slopes(model.drift, model.variables)
+        fixed = {symbol: network.parameters[symbol.name] for symbol in model.parameters}
+        self._own_drift, self._own_slopes, self._own_bends = (
+            Tape(expressions, model.variables, fixed)
+            for expressions in (model.drift, slopes, _slopes(slopes, model.variables))
+        )
         self._edge_slopes = _slopes(model.coupling, self._ends)
         self.linear = field.jacobian(self._quiet) * self._units / self._units[:, None]
         # A linear coupling is one matrix, which is far cheaper than a term for each edge.
@@ -53,7 +60,7 @@ class ModelSystem(System):
         )
         origin = np.zeros((1, self.size))
         self._coupling = self.linear - on_diagonal(self._own_jacobian(origin))[0]
-        self._offset = field.values(model.drift, self._quiet).ravel()
+        self._offset = self._own_drift(self._quiet).ravel()
 
     def states(self, u: Floats) -> NDArray:
         return self._quiet + self._noise * u.reshape(len(u), *self._quiet.shape)
@@ -64,11 +71,11 @@ class ModelSystem(System):
     def drift(self, u: Floats) -> Floats:
         if self._by_edge:
             return self._field.drift(self.states(u)).reshape(u.shape) / self._units
-        own = self._field.values(self._field.model.drift, self.states(u)).reshape(u.shape)
+        own = self._own_drift(self.states(u)).reshape(u.shape)
         return (own - self._offset) / self._units + u @ self._coupling.T
 
     def _own_jacobian(self, u: Floats) -> Floats:
-        flat = self._field.values(self._own_slopes, self.states(u))
+        flat = self._own_slopes(self.states(u))
         blocks = flat.reshape(len(u), self.nodes, self._width, self._width)
         return blocks * self._noise[:, None, :] / self._noise[:, :, None]
 
@@ -92,9 +99,9 @@ class ModelSystem(System):
         return on_diagonal(self._own_jacobian(u), coupling * self._units / self._units[:, None])
 
     def curvature(self, u: Floats, p: Floats) -> Floats:
-        states, variables = self.states(u), self._field.model.variables
+        states = self.states(u)
         push = p.reshape(states.shape) / self._noise
-        bends = self._field.derivatives(self._own_slopes, variables, states)
+        bends = self._own_bends(states)
         shape = *states.shape, self._width, self._width
         whole = on_diagonal(np.einsum("cia,ciajk->cijk", push, bends.reshape(shape)))
         if self._by_edge:

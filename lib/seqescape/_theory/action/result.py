@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, overload
 from numpy.typing import NDArray
 
 from ..._model.checks import Floats
-from ..._model.network import Network
+from ..._model.network import Network, field_of
 
 if TYPE_CHECKING:
     import pandas
@@ -36,6 +36,7 @@ class Route:
         The path is seen from a frame that turns with it, and ends with the leader at phase 0.
     note : str
         Says if the route raises no observable, its gate is not an equilibrium, or it is in doubt.
+    network : Network
     """
 
     action: float
@@ -46,6 +47,13 @@ class Route:
     path: NDArray
     frequency: float
     note: str
+    network: Network
+
+    @property
+    def heights(self) -> Floats:
+        """Each node's radius, or a `Model`'s observable, along the path. Shape (points, N)."""
+        network = self.network
+        return field_of(network).observable(self.path) if network.model else abs(self.path)
 
     @property
     def gate(self) -> NDArray:

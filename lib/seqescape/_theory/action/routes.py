@@ -56,7 +56,7 @@ def _notes(climb: Climb, frequency: float, raised: bool) -> list[str]:
     return notes
 
 
-def _route(climb: Climb) -> Route:
+def _route(climb: Climb, network: Network) -> Route:
     system, path = climb.system, climb.path
     costs = (path.steps * path.pushes(system) ** 2).reshape(len(path.steps), system.nodes, -1)
     shares = costs.sum(axis=(0, 2)) / costs.sum()
@@ -75,7 +75,7 @@ def _route(climb: Climb) -> Route:
         path.times - np.interp(0.5, spent, path.times),
         "; ".join(_notes(climb, frequency, changes.max() > 0)),
     )
-    return Route(climb.action, climb.error, leader, shares, times, states, frequency, note)
+    return Route(climb.action, climb.error, leader, shares, times, states, frequency, note, network)
 
 
 def escape_routes(network: Network, most: int = 10) -> Routes:
@@ -105,6 +105,11 @@ def escape_routes(network: Network, most: int = 10) -> Routes:
 
     Notes
     -----
+    Each route is the cheapest path that stays in the quiet basin until it is at its gate. A later
+    gate can often be reached for less by way of an earlier one, as the second can in the example, but
+    such a path has already escaped by the earlier route. It is returned only for a gate to which no
+    direct path is found, and its `note` then says so.
+
     The routes lead out of the basin, which can differ from crossing a threshold. A threshold inside
     the basin is reached with less action. And a `Model` may leave it downwards, or in a variable
     that its observable ignores. Such a route is listed too, and its `note` says that it raises no
@@ -123,6 +128,6 @@ def escape_routes(network: Network, most: int = 10) -> Routes:
     network, most = checked_network(network), whole_number("most", most, 1)
     with one_thread():
         climbs, doubts = find_climbs(system_of(network), most)
-        routes = tuple(map(_route, climbs))
+        routes = tuple(_route(climb, network) for climb in climbs)
     missed = f"a route may have been missed: {', and '.join(doubts)}" if doubts else ""
     return Routes(routes, network, missed)

@@ -5,10 +5,11 @@ from functools import partial
 import numpy as np
 
 from ..._model.network import Network
+from ..scope import OTHER_METHODS
 from .descent import Path
 from .gates import LONG, Gate, Search
 from .paths import Climb, bent, climbed, guesses, refined, rough_action, same_way
-from .system import OTHER_METHODS, PaperSystem, System, in_phase
+from .system import PaperSystem, System, in_phase
 
 #: Up to the first of these sizes every guess is tried, and bent to either side as well.
 _FEW_VARIABLES, _MOST_VARIABLES = 24, 400

@@ -15,8 +15,10 @@ from scipy.sparse.csgraph import connected_components
 
 from ..._model.checks import Floats
 from ..._model.network import Network, coupling_matrix, detuning, input_weights
+from ..scope import OTHER_METHODS
 
-OTHER_METHODS = "Use rare_escape_time or simulate"
+#: How far below 0 errors of integration may leave a real state, as a share of the largest radius.
+_SLACK = 1e-4
 _QUARTER_TURN = np.array([[0.0, -1.0], [1.0, 0.0]])
 
 
@@ -70,6 +72,10 @@ class System(ABC):
         """Return how far each node's observable is from its quiet value."""
         return abs(self.observable(u) - self.observable(0 * u[:1]))
 
+    def is_lost(self, u: Floats) -> NDArray[np.bool_]:
+        """Return whether each state is known never to come back to rest without noise."""
+        return np.zeros(len(u), bool)
+
     def in_frame(self, frequency: float) -> Self:
         """Return the system as it is seen from a frame that turns."""
         return self
@@ -104,7 +110,7 @@ class System(ABC):
 
     def length(self, u: Floats) -> Floats:
         """Return the length in standard deviations of the quiet state."""
-        return np.sqrt(abs(np.sum(u * (u @ self.precision), axis=-1)))
+        return np.sqrt(abs(np.einsum("...i,...i", u, u @ self.precision)))
 
 
 def in_phase(network: Network) -> bool:
@@ -139,6 +145,26 @@ class PaperSystem(System):
                 f"the quiet state must be stable, but one of its modes grows at the rate "
                 f"{rates.real.max():.3g}: raise nu or lower gamma. Use simulate"
             )
+
+    @cached_property
+    def _no_return(self) -> tuple[Floats, float]:
+        """The radius that each node keeps whatever its inputs do, and one that none can pass."""
+        pull = -self.linear[:: self._width, :: self._width] * self._alpha / self._alpha.T
+        damping, inputs = pull.diagonal(), abs(pull).sum(axis=1) - abs(pull.diagonal())
+        most = 1.05 * np.sqrt(1 + np.sqrt(max(1 - np.min(damping - inputs), 0)))
+        radius = np.linspace(0.01, 1.2, 120)[:, None]
+        against = inputs * (most if self.turns else _SLACK * most)
+        holds = radius * (radius**2 * (2 - radius**2) - damping - abs(damping) / 10) > against
+        return np.where(holds, radius, np.inf).min(axis=0), most
+
+    def is_lost(self, u: Floats) -> NDArray[np.bool_]:
+        (kept, most), radii = self._no_return, self.observable(u)
+        lost = (radii > kept).any(axis=1) & (radii.max(axis=1) < most)
+        if self.turns:
+            return lost
+        # Among positive states no node hinders another, so if none is falling, none ever will.
+        lowest = (self._alpha.T * u).min(axis=1)
+        return lost & (lowest > -_SLACK * most) | (lowest >= 0) & (self.drift(u).min(axis=1) > 0)
 
     def _parts(self, u: Floats) -> tuple[Floats, Floats, Floats]:
         """Return each node's variables, those a quarter turn on, and the square of its radius."""
