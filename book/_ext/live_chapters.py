@@ -6,6 +6,7 @@ each replacement carries its original unseen, and each added cell is marked.
 
 import os
 import re
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
@@ -32,6 +33,12 @@ _NOTICE = (
     "*A name such as ⟨`name`⟩ in the text stands for a number that depends on the parameters. "
     "Run the cells, and one of them prints it.*"
 )
+
+
+@lru_cache
+def _cells(source: str) -> list:
+    """Parse a page once: opening any chapter needs the labels of them all."""
+    return jupytext.reads(source, "md:myst" if "```{code-cell}" in source else "md").cells
 
 
 def _figure(cell: Any) -> dict[str, str]:
@@ -82,7 +89,7 @@ class _Page:
             self._read_labels(book.parent / f"{file}.md", f"{index}." if numbered else "")
 
     def _read_labels(self, path: Path, chapter: str) -> None:
-        cells = jupytext.read(path).cells
+        cells = _cells(path.read_text(encoding="utf-8"))
         text = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
         for count, figure in enumerate(filter(None, map(_figure, cells)), 1):
             self.labels[figure.get("name", "")] = path, f"Fig. {chapter}{count}"

@@ -22,8 +22,8 @@ LEAN = ["--disable-plugin-autoload", "-p", "nbval.plugin", "--assert=plain"]
         (
             "introduction",
             "lib/seqescape/_model/network.py",
-            "strength * network.sparse_adjacency.T",
-            "strength * network.sparse_adjacency",
+            "inputs = self.sparse_adjacency.T.tocsr()",
+            "inputs = self.sparse_adjacency.copy()",
             "is not",
         ),
         (

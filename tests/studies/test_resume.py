@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import time
+import traceback
 import tracemalloc
 from pathlib import Path
 
@@ -193,7 +194,8 @@ def test_stopping_the_client_frees_the_workers(client, tmp_path, stop):
     command = [sys.executable, "-m", "seqescape", *line.split()]
 
     def is_computing():
-        return any(thread.name.startswith("seqescape") for thread in threading.enumerate())
+        stacks = map(traceback.walk_stack, sys._current_frames().values())
+        return any(frame.f_code.co_name == "run_threads" for one in stacks for frame, _ in one)
 
     def hear_ctrl_c():  # which a background job ignores
         signal.signal(signal.SIGINT, signal.SIG_DFL)
