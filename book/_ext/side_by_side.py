@@ -10,10 +10,14 @@ import sphinx.builders
 from seqescape._simulation.ensembles.threads import worker_count
 
 _MOST_AT_ONCE = 4
+# These do nothing while a page is read, but do not tell Sphinx so.
+_SAFE = "sphinx_multitoc_numbering", "sphinx-mathjax-offline"
 
 
 def _begin(app: Any, env: Any, pages: list[str]) -> None:
     app.parallel = min(worker_count(None), _MOST_AT_ONCE)
+    for name in _SAFE:
+        app.extensions[name].parallel_read_safe = True
     # Sphinx would deal the pages out eleven at a time, and all the slow ones to one process.
     sphinx.builders.make_chunks = lambda pages, *_: [[page] for page in pages]  # type: ignore
     # It starts the first few, and then works back from the last. So book/beyond, with the longest
