@@ -9,7 +9,7 @@ from .._model.routes import basin_note
 from .mean_time import mean_with_error
 from .pair_grid import Node, Pair
 from .refinement import TOLERATED_CHANCE, refined
-from .scope import OTHER_METHODS, diffusive_nu, require_paper_node
+from .scope import OTHER_METHODS, diffusive_nu, require_noise, require_paper_node
 
 
 def _pair(network: Network, threshold: PerNode | None) -> Pair:
@@ -29,8 +29,7 @@ def _require_range(network: Network) -> None:
             f"network must have one or two nodes for an exact answer, got {network.size}. "
             + OTHER_METHODS
         )
-    if not network.alpha.all():
-        raise ValueError(f"alpha must be in (0, inf) at every node. {OTHER_METHODS}")
+    require_noise(network)
 
 
 def _field(pair: Pair, whole: bool, *indices: int) -> Estimate:

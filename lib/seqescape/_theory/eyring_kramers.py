@@ -27,7 +27,7 @@ from .gate_rate import GateRate, gate_rate
 from .gates import find_gates, height
 from .mean_time import exp_or_inf
 from .one_thread import one_thread
-from .scope import diffusive_nu, require_paper_node
+from .scope import diffusive_nu, require_noise, require_paper_node
 
 _MOST_NODES = 200
 #: The factors of possible error above which there is a warning, and a refusal.
@@ -98,7 +98,7 @@ def eyring_kramers_time(network: Network) -> float:
     require_paper_node(network, "the Eyring-Kramers law")
     if not network.gamma:
         real_array("nu", network.nu, 0, 1)
-    real_array("alpha", network.alpha, 0)
+    require_noise(network)
     if network.size > _MOST_NODES:
         raise ValueError(
             f"network must have at most {_MOST_NODES} nodes, got {network.size}. Use rare_escape_time"

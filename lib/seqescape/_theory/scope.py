@@ -26,6 +26,12 @@ def require_paper_node(network: Network, method: str) -> None:
         )
 
 
+def require_noise(network: Network) -> None:
+    """Refuse a network of the paper's nodes in which one has no noise."""
+    if not network.alpha.all():
+        raise ValueError(f"alpha must be in (0, inf) at every node. {OTHER_METHODS}")
+
+
 def diffusive_nu(network: Network) -> Floats:
     """Return each node's nu, if all the coupling is taken as diffusive, of strength beta + gamma."""
     return network.nu - network.gamma * network.laplacian.diagonal()

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..._model.checks import Floats
 from ..._model.network import Network, coupling_matrix, detuning, input_weights
-from ..scope import OTHER_METHODS
+from ..scope import require_noise
 
 #: How far below 0 errors of integration may leave a real state, as a share of the largest radius.
 _SLACK = 1e-4
@@ -127,8 +127,7 @@ class PaperSystem(System):
     """The paper's nodes: their real parts alone, or with `phases` both parts."""
 
     def __init__(self, network: Network, phases: bool) -> None:
-        if not network.alpha.all():
-            raise ValueError(f"alpha must be in (0, inf) at every node. {OTHER_METHODS}")
+        require_noise(network)
         alpha, self.nodes = network.alpha, network.size
         self.turns, self.positive, self._width = phases, not phases, 1 + phases
         self._alpha, self._shear = alpha[:, None], network.shear[:, None]
