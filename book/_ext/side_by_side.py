@@ -19,7 +19,7 @@ def _begin(app: Any, env: Any, pages: list[str]) -> None:
     for name in _SAFE:
         app.extensions[name].parallel_read_safe = True
     # Sphinx would deal the pages out eleven at a time, and all the slow ones to one process.
-    sphinx.builders.make_chunks = lambda pages, *_: [[page] for page in pages]  # type: ignore
+    sphinx.builders.make_chunks = lambda pages, *_: [[page] for page in pages]
     # It starts the first few, and then works back from the last. So book/beyond, with the longest
     # chapters, comes early, and no core waits long at the end.
     pages.reverse()

@@ -67,7 +67,7 @@ def _repair(
     """Set to zero the loops, and mend the faulty weights as far as the options allow."""
     rows, columns, values = entries.row, entries.col, entries.data
     loops = rows == columns
-    if count := np.count_nonzero(np.nan_to_num(values[loops])):
+    if count := int(np.count_nonzero(np.nan_to_num(values[loops]))):
         notes.append(f"Dropped {counted(count, 'self-loop')}: a node does not drive itself.")
     values[loops] = 0
     above = (rows < columns)[(values != 0) & ~np.isnan(values)]
