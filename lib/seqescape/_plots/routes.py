@@ -40,7 +40,7 @@ def _new_axes(count: int) -> list[Axes]:
     """Return axes for so many paths, three to a row or two, and last those for their ranking."""
     columns = min(count, 2 if count == 4 else 3)
     heights = [2.6] * -(-count // columns) + [0.7 + 0.19 * count]
-    figure = pyplot.figure(figsize=(max(7, 3 * columns), sum(heights)))
+    figure = pyplot.figure(figsize=(7 if count <= 4 else 9, sum(heights)))
     grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
     return [figure.add_subplot(place) for place in (*(grid[k] for k in range(count)), grid[-1, :])]
 
