@@ -154,7 +154,9 @@ def test_derivatives_against_differences(coupling):
 
 
 def model(drift, noise=1):
-    return se.Model({"x": drift}, noise={"x": noise}, start={"x": -1})
+    return se.Model(
+        {"x": drift}, coupling={"x": "x_source - x"}, noise={"x": noise}, start={"x": -1}
+    )
 
 
 @pytest.mark.parametrize(
@@ -253,7 +255,7 @@ def test_a_state_that_is_given_up_never_comes_back(shear):
 def test_a_tape_gives_what_the_field_gives():
     drift = {"x": "where(x < 0, -x, tanh(y) / (1 + x**2)) - a * abs(y)**1.5", "y": "2 * a"}
     field = field_of(
-        se.Network(TWO_WAY, model=se.Model(drift, observable="x", parameters={"a": 3}))
+        se.Network(np.zeros((2, 2)), model=se.Model(drift, observable="x", parameters={"a": 3}))
     )
     model, states = field.model, np.random.default_rng(0).normal(size=(5, 2, 2))
     tape = Tape(model.drift, model.variables, {model.parameters[0]: np.full(2, 3.0)})

@@ -66,7 +66,7 @@ def _stays(rates: Floats, leaving: Floats) -> Floats | None:
     blocks[:, own, own] = 0
     blocks[:, own, own] = leaving - blocks.sum(axis=2)
     try:
-        stays = np.linalg.inv(blocks)
+        stays = np.asarray(np.linalg.inv(blocks), float)
     except np.linalg.LinAlgError:
         return None
     return stays if abs(stays @ leaving[..., None] - 1).max(initial=0) < _LEAK else None
@@ -146,7 +146,8 @@ class Eliminator:
             into.swapaxes(1, 2) @ (stays @ out),
             size * places[..., None] + places[:, None],
         )
-        return np.bincount(flat.ravel(), passing.ravel(), size * size).reshape(size, size)
+        sums = np.bincount(flat.ravel(), passing.ravel(), size * size)
+        return np.asarray(sums, float).reshape(size, size)
 
     def _through_leaf(self, region: NDArray, border: NDArray) -> Floats:
         white = self._along[region] % 2 == 1

@@ -46,7 +46,8 @@ def _gain(square: Floats) -> Floats:
 def _onto_ridge(linear: Floats, x: Floats) -> Floats:
     """Scale each row to the first maximum of U on its ray, or to where U is flattest."""
     square = x * x
-    a, b, c = (np.sum(terms, axis=1) for terms in (x * (x @ linear), square * square, square**3))
+    factors = (x, x @ linear), (square, square), (square, square * square)
+    a, b, c = (np.einsum("ij,ij->i", *two) for two in factors)
     scale = np.minimum(a / (b + np.sqrt(np.maximum(b * b - a * c, 0))), b / c)
     return x * np.sqrt(scale)[:, None]
 
