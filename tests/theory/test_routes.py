@@ -7,8 +7,8 @@ from pytest import approx
 import seqescape as se
 from seqescape._model.network import field_of
 from seqescape._theory.action.model_system import ModelSystem
+from seqescape._theory.action.paper_system import PaperSystem
 from seqescape._theory.action.rays import ray_starts
-from seqescape._theory.action.system import PaperSystem
 from seqescape._theory.action.tape import Tape
 from seqescape._theory.gates import find_gates, height
 from support import ALONE, CYCLE, ONE_WAY, TWO_WAY

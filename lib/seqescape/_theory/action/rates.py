@@ -9,10 +9,11 @@ from ..gate_rate import GateRate
 from ..scope import OTHER_METHODS
 from .descent import Path
 from .next_terms import next_terms, stiffening
+from .paper_system import PaperSystem
 from .paths import Climb
 from .prefactor import log_rate
 from .search import find_climbs, system_of
-from .system import PaperSystem, System
+from .system import System
 
 #: A route whose action is this much above the least adds nothing.
 _WITHIN = 9.0

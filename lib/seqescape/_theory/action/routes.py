@@ -16,10 +16,11 @@ import numpy as np
 from ..._model.checks import Floats, whole_number
 from ..._model.network import Network, checked_network
 from ..one_thread import one_thread
+from .paper_system import PaperSystem
 from .paths import Climb
 from .result import Route, Routes
 from .search import find_climbs, system_of
-from .system import PaperSystem, System
+from .system import System
 
 #: The relative error of an action above which there is a note.
 _ROUGH = 3e-3

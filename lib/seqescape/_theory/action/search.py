@@ -8,8 +8,9 @@ from ..._model.network import Network
 from ..scope import OTHER_METHODS
 from .descent import Path
 from .gates import LONG, Gate, Search
+from .paper_system import PaperSystem, in_phase
 from .paths import Climb, bent, climbed, guesses, refined, rough_action, same_way
-from .system import PaperSystem, System, in_phase
+from .system import System
 
 #: Up to the first of these sizes every guess is tried, and bent to either side as well.
 _FEW_VARIABLES, _MOST_VARIABLES = 24, 400
