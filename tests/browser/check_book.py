@@ -82,20 +82,18 @@ def visit(browser, site):
         )
         page, faults = contexts[-1].new_page(), []
 
-        def route(request):
-            if not request.request.url.startswith(site):
-                faults.append(f"outside request: {request.request.url}")
-                request.abort()
-            elif damage and request.request.is_navigation_request():
-                text = (HTML / f"{name}.html").read_text(encoding="utf-8")
-                request.fulfill(
-                    body=text.replace("</article>", f"{damage}</article>", 1),
-                    content_type="text/html",
-                )
-            else:
-                request.continue_()
+        def refuse(route):
+            faults.append(f"outside request: {route.request.url}")
+            route.abort()
 
-        page.route("**/*", route)
+        page.route(re.compile(f"^(?!{re.escape(site)})"), refuse)
+        if damage:
+            text = (HTML / f"{name}.html").read_text(encoding="utf-8")
+            body = text.replace("</article>", f"{damage}</article>", 1)
+            page.route(
+                f"{site}{name}.html",
+                lambda route: route.fulfill(body=body, content_type="text/html"),
+            )
         page.on(
             "response", lambda answer: answer.ok or faults.append(f"missing file: {answer.url}")
         )
@@ -130,10 +128,15 @@ def faults_of(page, faults, site):
     return faults + page.evaluate(INSPECT)
 
 
-@pytest.mark.parametrize(("width", "scheme"), [(1300, "light"), (390, "dark")])
 @pytest.mark.parametrize("name", PAGES)
-def test_a_page_has_no_fault(visit, site, name, width, scheme):
-    assert faults_of(*visit(name, width, scheme), site) == []
+def test_a_page_has_no_fault(visit, site, name):
+    page, faults = visit(name, 390, "dark")
+    expect(page.locator("html")).to_have_attribute("data-theme", "dark")
+    assert faults_of(page, faults, site) == [], "on a phone"
+    page.set_viewport_size({"width": 1300, "height": 900})
+    page.emulate_media(color_scheme="light")
+    expect(page.locator("html")).to_have_attribute("data-theme", "light")
+    assert faults_of(page, faults, site) == [], "on a desk"
 
 
 @pytest.mark.parametrize(

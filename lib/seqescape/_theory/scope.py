@@ -13,14 +13,23 @@ So additive coupling is diffusive coupling between nodes whose nu is lower by :m
 from .._model.checks import Floats
 from .._model.network import Network, checked_network
 
+#: How a refusal ends.
+OTHER_METHODS = "Use simulate, or rare_escape_time or rare_escapes if escapes are too rare for that"
+
 
 def require_paper_node(network: Network, method: str) -> None:
     """Refuse a network of a user's `Model`."""
     if checked_network(network).model is not None:
         raise ValueError(
             f"{method} holds only for the paper's node, but this network has a model of its own. "
-            "Use simulate, or rare_escape_time if the first escape is too rare for that"
+            + OTHER_METHODS
         )
+
+
+def require_noise(network: Network) -> None:
+    """Refuse a network of the paper's nodes in which one has no noise."""
+    if not network.alpha.all():
+        raise ValueError(f"alpha must be in (0, inf) at every node. {OTHER_METHODS}")
 
 
 def diffusive_nu(network: Network) -> Floats:
