@@ -120,7 +120,7 @@ def against_simulation(realisations: int, relative_error: float) -> Iterator[str
         seconds = time.perf_counter() - start
         gaps = [[one.passage_time(k + 1, k) for one in (found, run)] for k in range(network.size)]
         gaps = [pair for pair in gaps if "heavy tail" not in pair[1].note]
-        worst = max(errors_apart(*pair) for pair in gaps)
+        worst = max(errors_apart(one, other) for one, other in gaps)
         first = errors_apart(found.first_probabilities(), run.first_probabilities())
         show(
             name,
@@ -129,7 +129,7 @@ def against_simulation(realisations: int, relative_error: float) -> Iterator[str
             f"{first:.1f}",
             f"{seconds:.0f} s",
         )
-        if max(first, *(errors_apart(*pair, STEP_BIAS) for pair in gaps)) > MOST_ERRORS:
+        if max(first, *(errors_apart(one, other, STEP_BIAS) for one, other in gaps)) > MOST_ERRORS:
             yield f"{name}: splitting and simulation disagree"
 
 
@@ -142,7 +142,7 @@ if __name__ == "__main__":
     parser.add_argument("--realisations", type=int, default=10_000)
     parser.add_argument("--relative-error", type=float, default=0.05, help="of the larger networks")
     options = parser.parse_args()
-    tables = {
+    tables: dict[str, Callable[[], Iterator[str]]] = {
         "first": partial(repeat, FIRST, 1, se.rare_escape_time, options.seeds),
         "gaps": partial(repeat, GAPS, 2, second_gap, options.seeds),
         "references": reference_gaps,

@@ -127,6 +127,7 @@ def _look(
     due: int,
 ) -> None:
     """Look at the lanes that are `due`, and stop, split or cull their paths."""
+    lane: Any  # unsigned, so that no index needs a check of its sign
     survey(rules, queue, lanes, view, chart)
     # In separate passes, so that the lanes wait for their cells' memory together, not in turn.
     rest, going = due, 0

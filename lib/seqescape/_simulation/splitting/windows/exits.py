@@ -116,11 +116,13 @@ def _worth(explorer: Explorer, chart: Chart, exits: Exits) -> Floats:
     worth = np.minimum(totals / flux / _least_chance(explorer, exits, flux), 1) * ~complete
     worth *= weights / totals
     for family in back, ~back:
-        worth[family] *= (1 if explorer.size <= SMALL else _FOR_RARE_EXITS) / max(worth[family].sum(), 1)
+        worth[family] *= (1 if explorer.size <= SMALL else _FOR_RARE_EXITS) / max(
+            worth[family].sum(), 1
+        )
     return worth + ~back * weights / flux
 
 
-def _visits(traffic: sparse.csr_array, sources: Floats) -> Floats:
+def _visits(traffic: sparse.csr_array, sources: NDArray) -> Floats:
     """Return how often paths pass through each cell, on their way to ending in the `sources`."""
     back, after = traffic.copy(), traffic.indices
     back.data = back.data / np.bincount(after, back.data)[after] * (after != NOWHERE)
