@@ -115,6 +115,19 @@ def test_past_its_range_it_names_another_method(network):
         se.exact_passage_time(network, 1)
 
 
+def test_a_time_that_overflows_says_where_to_find_its_logarithm():
+    quiet = se.Network(ALONE, alpha=0.002)
+    time, logarithm = (
+        se.exact_passage_time(quiet, 1),
+        one_node.log_mean_escape_time(0.2, 0.002, 0.5),
+    )
+    assert time.value == np.inf and "overflows: one_node.log_mean_escape_time" in time.note
+    assert float(time.note.split()[-1]) == approx(logarithm, rel=1e-5)
+    assert not se.exact_passage_time(quiet.replace(alpha=0.004), 1).note
+    with pytest.raises(ValueError, match="too long for a float"):
+        se.passage_time(quiet, 1)
+
+
 def test_a_short_gap_where_the_drift_beats_the_noise_over_a_cell():
     # From 1.2 million simulated pairs. The three coarsest grids agree by chance on 1.4312.
     found = se.exact_passage_time(se.Network(TWO_WAY, 0.05, 0.02, 0.1), 2, 1)

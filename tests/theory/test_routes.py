@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import integrate
 
 import seqescape as se
 from seqescape._model.network import field_of
@@ -54,7 +55,7 @@ def test_reference_actions_and_gates(adjacency, beta, actions, gate):
 def test_maier_and_stein_leave_the_straight_path_above_four():
     routes = routes_of(ALONE, model=MAIER_STEIN, parameters={"B": 5})
     assert [route.action for route in routes] == approx([0.4831] * 2, rel=5e-4)
-    assert routes[0].gate == approx(np.zeros((1, 2)), abs=1e-8)
+    assert routes[0].gate == approx(np.zeros((1, 2)), abs=1e-8) and not routes.note
 
 
 def test_with_a_potential_each_action_is_twice_a_barrier():
@@ -131,6 +132,35 @@ def test_a_gate_that_is_best_reached_through_another_says_so():
     assert second.leader == 1 and "another gate" in second.note
 
 
+@pytest.mark.parametrize(("drivers", "beta"), [(2, 0.03), (2, 0.1), (3, 0.1), (3, 0.2), (5, 0.1)])
+def test_a_route_says_if_it_takes_a_driver_out_of_its_own_basin(drivers, beta):
+    hub = np.zeros((drivers + 1, drivers + 1))
+    hub[1:, 0] = 1
+    routes = routes_of(hub, beta=beta, alpha=0.02)
+    (route,) = (route for route in routes if route.leader == 0)
+    peaks = route.heights[:, 1:].max(axis=0)
+    beyond = peaks.max() > se.one_node.cycle_radii(0.2)[0]
+    assert ("beyond one" in route.note) == beyond == (beta > 0.05)
+    assert ("symmetric copies" in routes.missed) == (np.ptp(peaks) > 0.02)
+    if (drivers, beta) == (3, 0.1):
+        assert route.action == approx(77.754, abs=0.03) and routes.missed
+
+
+def test_a_strongly_unstable_cycle_is_a_gate():
+    drift, noise = {"x": "-y", "y": "x - (1 - x*x) * y"}, {"x": 0.3, "y": 0.3}
+    (route,) = routes_of(ALONE, model=se.Model(drift, noise=noise, observable="x*x + y*y"))
+    # Backwards in time, the cycle is van der Pol's stable one.
+    cycle = integrate.solve_ivp(
+        lambda _, u: [u[1], (1 - u[0] ** 2) * u[1] - u[0]],
+        (0, 30),
+        [2, 0],
+        t_eval=np.linspace(20, 30, 5000),
+        rtol=1e-7,
+    ).y.T
+    assert np.linalg.norm(cycle - route.gate, axis=1).min() < 0.02
+    assert "cycle" in route.note and route.action == approx(9.4, rel=0.01)
+
+
 @pytest.mark.parametrize("coupling", ["x_source - 2 * y", "tanh(x_source * y - y_source)", None])
 def test_derivatives_against_differences(coupling):
     rng, options = np.random.default_rng(0), {"alpha": [0.3, 0.2, 0.4], "beta": 0.05}
@@ -166,6 +196,7 @@ def model(drift, noise=1):
         ({"gamma": 0.5}, "quiet state must be stable"),
         ({"nu": 1.2}, "no other stable state"),
         ({"model": model("-x")}, "no other stable state"),
+        ({"model": model("-x + where(x > 0.5, 1, 0)")}, "be continuous, .* not an equilibrium"),
         ({"model": model("x - x**3", 0)}, "noise in every variable, but 'x'"),
         ({"model": model("x - x**3 + sin(t)")}, "the time t"),
     ],
@@ -184,7 +215,7 @@ def test_both_ways_out_of_a_well_are_listed_and_the_one_down_says_so(sign):
     assert [route.gate.item() for route in routes] == approx([-0.5, 1])
     assert [route.action for route in routes] == approx(32 * potential([-0.5, 1]), rel=1e-3)
     down, up = list(routes)[::sign]
-    assert "does not raise any node's observable" in down.note and not up.note
+    assert "does not raise its leader's observable" in down.note and not up.note
 
 
 def test_a_route_that_the_observable_ignores_says_so():
@@ -193,6 +224,19 @@ def test_a_route_that_the_observable_ignores_says_so():
     routes = routes_of([[0]], model=wells)
     assert routes[0].gate[0] == approx([-1, 0], abs=1e-6) and "does not raise" in routes.note
     assert routes[1].gate[0] == approx([0, -1], abs=1e-6) and not routes[1].note
+
+
+def test_a_leader_that_falls_says_so_even_if_its_follower_rises_a_little():
+    phase = se.Model(
+        {"p": "0.5 - sin(p)"},
+        coupling={"p": "sin(p_source - p)"},
+        noise={"p": 0.3},
+        start={"p": 0.5},
+    )
+    routes = routes_of(ONE_WAY, beta=0.1, model=phase)
+    falls = [route.gate[route.leader, 0] < 0 for route in routes]
+    assert ["does not raise" in route.note for route in routes] == falls == [0, 0, 1, 1]
+    assert routes[2].heights[-1].max() > routes[2].heights[0].max() + 0.1
 
 
 def test_a_search_that_is_cut_short_names_every_possible_cause(monkeypatch):

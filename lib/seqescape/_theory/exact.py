@@ -58,7 +58,8 @@ def exact_passage_time(
     Returns
     -------
     Estimate
-        Its error is estimated from the refinement of the grid.
+        Its error is estimated from the refinement of the grid. One node's time beyond 1e308 is inf,
+        and the note then points to `one_node.log_mean_escape_time`.
 
     Raises
     ------

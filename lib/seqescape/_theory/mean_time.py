@@ -140,7 +140,8 @@ def mean_with_error(nu: float, alpha: float, threshold: float) -> Estimate:
     fine, coarse = (_log_time(nu, alpha, threshold, 0.0, move) for move in (3, 6))
     value = float(exp_or_inf(fine))
     error = value * (abs(fine - coarse) + 1e-14 * (1 + abs(fine)))
-    return Estimate(value, error, bounds=POSITIVE)
+    note = f"the time overflows: one_node.log_mean_escape_time gives its logarithm, {fine:.6g}"
+    return Estimate(value, error, note if value == np.inf else "", bounds=POSITIVE)
 
 
 def bounds(

@@ -84,7 +84,12 @@ def orbit(flow: Flow, pair: Floats, duration: float) -> Path | None:
         return _have_parted(flow, u)
 
     for _ in range(60):
-        if not len(close := bisected(flow, widened(pair[None]))):
+        # An orbit that repels strongly magnifies the errors, which can leave both on one side of it.
+        wide = pair[None]
+        for _ in range(4):
+            if len(close := bisected(flow, wide := widened(wide))):
+                break
+        else:
             break
         start, points[-1] = times[-1], close[0].mean(axis=0)
         if start > duration:

@@ -42,7 +42,7 @@ def _settling_time(system: System, gate: Gate) -> float:
     return float(1 / max(rates.min(), min(rates[0], 1 / system.relaxation_time) / 100))
 
 
-def _linear_climb(system: System, target: Floats, duration: float) -> Path:
+def linear_climb(system: System, target: Floats, duration: float) -> Path:
     """Return the likeliest path to `target` of the linearised equations, which arrives at time 0."""
     rates = np.linalg.eigvals(system.linear)
     turning = abs(rates.imag[rates.real > -10 / system.relaxation_time]).max()
@@ -68,16 +68,14 @@ def guesses(system: System, gate: Gate) -> list[Path]:
     slow, (times, states) = system.relaxation_time, gate.path
     if gate.saddle is None:
         tails = (Path(times[k:], states[k:]) for k in np.arange(4) * len(times) // 10)
-        return [
-            _joined(_linear_climb(system, tail.points[0], _TAIL * slow), tail) for tail in tails
-        ]
+        return [_joined(linear_climb(system, tail.points[0], _TAIL * slow), tail) for tail in tails]
     later = np.linspace(0, _TAIL * slow, 30)
     fading = Path(later, np.exp(-later / slow)[:, None] * states[-1])
     down = _joined(gate.path, fading)
     points = down.points
     points[0], points[-1] = gate.point, 0
     climbs = (
-        _linear_climb(system, gate.point, down.times[-1]),
+        linear_climb(system, gate.point, down.times[-1]),
         Path(-down.times[::-1], points[::-1]),
     )
     rest = Path(np.array([0, _TAIL * _settling_time(system, gate)]), np.tile(gate.point, (2, 1)))

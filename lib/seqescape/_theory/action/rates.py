@@ -7,6 +7,7 @@ import numpy as np
 from ..._model.network import Network
 from ..gate_rate import GateRate
 from ..scope import OTHER_METHODS
+from .copies import doubts_of_copies
 from .descent import Path
 from .next_terms import next_terms, stiffening
 from .paper_system import PaperSystem
@@ -33,6 +34,7 @@ def route_rates(network: Network) -> tuple[list[GateRate], list[float], list[str
     """Return the rate along each route that matters, their actions, and any doubts of the search."""
     system = system_of(network)
     climbs, doubts = find_climbs(system, 4 * network.size + 4, _WITHIN)
+    doubts += doubts_of_copies([climb for climb in climbs if climb.direct])
     if not system.turns:
         system = PaperSystem(network, phases=True)
         climbs = [_with_phases(climb, system) for climb in climbs]

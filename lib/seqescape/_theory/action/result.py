@@ -35,7 +35,8 @@ class Route:
         A gate of the paper's node is a circle, on which all phases turn together at this frequency.
         The path is seen from a frame that turns with it, and ends with the leader at phase 0.
     note : str
-        Says if the route raises no observable, its gate is not an equilibrium, or it is in doubt.
+        Says if the route does not raise its leader's observable, has left the quiet basin before its
+        gate, ends at a gate that is not an equilibrium, or is in doubt.
     network : Network
     """
 

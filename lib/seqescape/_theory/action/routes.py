@@ -16,6 +16,7 @@ import numpy as np
 from ..._model.checks import Floats, whole_number
 from ..._model.network import Network, checked_network
 from ..one_thread import one_thread
+from .copies import doubts_of_copies
 from .paper_system import PaperSystem
 from .paths import Climb
 from .result import Route, Routes
@@ -38,7 +39,7 @@ def _notes(climb: Climb, frequency: float, raised: bool) -> list[str]:
     saddle, notes = climb.gate.saddle, []
     if not raised:
         notes.append(
-            "this route does not raise any node's observable, so it may leave the quiet basin "
+            "this route does not raise its leader's observable, so it may leave the quiet basin "
             "without crossing a threshold"
         )
     if saddle is None:
@@ -72,10 +73,9 @@ def _route(climb: Climb, network: Network) -> Route:
         states = states * np.exp(-1j * np.angle(states[-1, leader]))
         frequency = float(system.frames[leader])
         frequency *= abs(frequency) * system.relaxation_time > 1e-8
-    times, note = (
-        path.times - np.interp(0.5, spent, path.times),
-        "; ".join(_notes(climb, frequency, changes.max() > 0)),
-    )
+    times = path.times - np.interp(0.5, spent, path.times)
+    # A node that rises a little while the leader falls is only being dragged along.
+    note = "; ".join(_notes(climb, frequency, changes.max() > rises.max() / 2))
     return Route(climb.action, climb.error, leader, shares, times, states, frequency, note, network)
 
 
@@ -89,8 +89,9 @@ def escape_routes(network: Network, most: int = 10) -> Routes:
     ----------
     network : Network
         Of the paper's nodes, or of a `Model` with no t whose start leads to a stable equilibrium.
-        There must be noise in every variable, and at most 400 variables. The paper's node has two
-        with shear, unequal omega or a coupling that repels, and otherwise counts as one.
+        The drift must be continuous. There must be noise in every variable, and at most 400
+        variables. The paper's node has two with shear, unequal omega or a coupling that repels, and
+        otherwise counts as one.
     most : int
         How many routes to return at most. Two routes may share a gate.
 
@@ -109,13 +110,15 @@ def escape_routes(network: Network, most: int = 10) -> Routes:
     Each route is the cheapest path that stays in the quiet basin until it is at its gate. A later
     gate can often be reached for less by way of an earlier one, as the second can in the example, but
     such a path has already escaped by the earlier route. It is returned only for a gate to which no
-    direct path is found, and its `note` then says so.
+    direct path is found, and its `note` then says so. A path that treats two like nodes differently has
+    symmetric copies, and `missed` says if they are not all listed.
 
     The routes lead out of the basin, which can differ from crossing a threshold. A threshold inside
     the basin is reached with less action. And a `Model` may leave it downwards, or in a variable
-    that its observable ignores. Such a route is listed too, and its `note` says that it raises no
-    observable. Its action need not be ln T of an escape, nor need that of the next route, since
-    the network may reach the threshold by way of another basin.
+    that its observable ignores. Such a route is listed too, and its `note` says that it does not
+    raise its leader's observable, unless another node's rises by over half as much as that falls.
+    Its action need not be ln T of an escape, nor need that of the next route, since the network may
+    reach the threshold by way of another basin.
 
     Examples
     --------
@@ -129,6 +132,7 @@ def escape_routes(network: Network, most: int = 10) -> Routes:
     network, most = checked_network(network), whole_number("most", most, 1)
     with one_thread():
         climbs, doubts = find_climbs(system_of(network), most)
+        doubts += doubts_of_copies(climbs)
         routes = tuple(_route(climb, network) for climb in climbs)
     missed = f"a route may have been missed: {', and '.join(doubts)}" if doubts else ""
     return Routes(routes, network, missed)

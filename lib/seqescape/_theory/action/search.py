@@ -16,6 +16,9 @@ from .system import System
 _FEW_VARIABLES, _MOST_VARIABLES = 24, 400
 #: A margin on what minimising may gain, and the ratio of actions that a coarse grid cannot tell apart.
 _MARGIN, _TIE = 0.9, 1.005
+#: The share of its action within which a path has as good as arrived, and by how much it may then
+#: overshoot the edge. The end of a path is less exact at a gate that is not an isolated equilibrium.
+_ARRIVAL, _ROUGH_ARRIVAL = (2e-4, 0.01), (0.01, 0.1)
 
 
 def system_of(network: Network) -> System:
@@ -43,7 +46,13 @@ def _escapes_earlier(search: Search, climb: Climb) -> bool:
         reach = min(system.length(other - gate.point) / 4, system.length(other) / 20)
         if system.length(points - other).min() < reach:
             return True
-    return not search.flow.returns(0.9 * path.points[1::3], LONG).all()
+    # A path may end along the edge, and the grid then puts it on either side. But while there is action
+    # still to pay, it must be strictly inside.
+    spent = np.cumsum(np.sum(path.steps * path.pushes(system) ** 2, axis=1))
+    last, slack = _ARRIVAL if gate.isolated else _ROUGH_ARRIVAL
+    climbing, points = spent < (1 - last) * spent[-1], path.points[1:]
+    trials = np.vstack([points[climbing], (1 - slack) * points[~climbing][::3]])
+    return not search.flow.returns(trials, LONG).all()
 
 
 def _ways(search: Search, system: System, gate: Gate, starts: list[Path]) -> list[Climb]:
@@ -52,11 +61,10 @@ def _ways(search: Search, system: System, gate: Gate, starts: list[Path]) -> lis
     starts, sides = list(starts), thorough and gate.isolated
     while starts and (thorough or not any(way.direct for way in ways)):
         climb = climbed(system, gate, starts.pop(0))
-        if climb.action == np.inf or any(same_way(climb, way) for way in ways if way.settled):
-            continue
-        ways.append(climb._replace(direct=not _escapes_earlier(search, climb)))
-        if sides and (ways[-1].direct or not starts):
-            starts, sides = starts + bent(system, climb.path), False
+        if climb.action < np.inf and not any(same_way(climb, way) for way in ways if way.settled):
+            ways.append(climb._replace(direct=not _escapes_earlier(search, climb)))
+        if sides and ways and (ways[-1].direct or not starts):
+            starts, sides = starts + bent(system, ways[-1].path), False
     ways.sort(key=lambda way: (not way.direct, way.action))
     return ways[:1] + [way for way in ways[1:] if way.direct and way.settled and gate.isolated]
 
@@ -92,6 +100,11 @@ def find_climbs(system: System, most: int, within: float = np.inf) -> tuple[list
         why = ", or the search failed because ".join(
             causes + [", and ".join(dict.fromkeys(search.doubts))] * bool(search.doubts)
         )
+        if not isinstance(system, PaperSystem):
+            why += (
+                ". The drift must be continuous, and a gate that is not an equilibrium, such as a "
+                "strongly unstable cycle, can be missed"
+            )
         raise ValueError(f"no route out of the quiet state was found: {why}. {OTHER_METHODS}")
     kept = [refined(climb) for climb in climbs if climb.action <= bar]
     least = min((climb.action for climb in kept if climb.direct), default=np.inf)
