@@ -64,9 +64,11 @@ def test_the_published_table_of_the_cubic_chain():
             -900,
         ),
         (se.Model({"x": "where(x < 0, 1, -1)"}, noise={"x": 0.8}), -6, 0, 1.0),
+        (se.Model({"x": "where(x > 0.5, 2, 0) - x"}, noise={"x": 0.4}), -3, 0, 1.0),
+        (se.Model({"x": "-x - 3 * exp(-((x - 0.5) / 0.03)**2)"}, noise={"x": 0.6}), -3, 0, 0.8),
         (se.Model({"x": "-x"}, noise={"x": 1}), -6, 0, 2.2),
     ],
-    ids=["cubic", "cusp", "other units", "a jump", "linear"],
+    ids=["cubic", "cusp", "other units", "a jump", "a jump on the way", "a bump", "linear"],
 )
 def test_one_variable_against_quadrature(model, low, start, threshold):
     network = se.Network(ALONE, model=model)
@@ -74,6 +76,13 @@ def test_one_variable_against_quadrature(model, low, start, threshold):
         se.simulate(network, 40_000, threshold).passage_time(1),
         quadrature(network, low, start, threshold),
     )
+
+
+def test_a_pole_behind_the_quiet_state_does_not_shorten_the_step():
+    radial = se.Model(
+        {"r": "0.00125 / r - 0.2 * r + 2 * r**3"}, noise={"r": 0.05}, start={"r": 0.1}
+    )
+    assert se.simulate(se.Network(ALONE, model=radial), 1, max_time=1).step > 0.01
 
 
 def test_an_observable_that_is_not_linear_has_the_same_crossings():

@@ -48,6 +48,12 @@ def test_two_rare_escapes(weak):
     }  # fmt: skip
 
 
+def test_the_climb_out_of_a_state_is_counted_once():
+    # The wait is as short as splitting is used for, so the climb is over 2% of it.
+    found = se.rare_escapes(se.Network(ALONE, alpha=0.045), relative_error=0.0045)
+    agrees(found.passage_time(1), se.mean_escape_time(0.2, 0.045, 0.5))
+
+
 def test_a_mean_gap_that_is_nearly_all_fall_backs():
     found = rough(WEAK.replace(beta=0.3))
     gap = found.passage_time(2, 1)

@@ -105,12 +105,14 @@ def simulate(
     times = np.empty((0, network.size))
     with progress_bar(wanted, "run", progress) as bar:
         while len(times) < wanted:
-            bar.total = wanted
             pieces = cut(1, range(len(times), wanted), piece_size(1, wanted - len(times), client))
             done = dict(run_pieces([plan], pieces, threads, client, bar.update))
             times = np.concatenate([times, *(done[piece] for piece in pieces)])
             if relative_error is not None:
-                wanted = _needed(make_run(plan, times), passages, relative_error, most)
+                bar.total = _needed(make_run(plan, times), passages, relative_error, most)
+                # The spread of a small sample is itself rough, so approach the target in stages.
+                stage = np.clip(0.7 * bar.total, 8 * wanted, 32 * wanted)
+                wanted = min(bar.total, math.ceil(stage))
     return make_run(plan, times)
 
 
@@ -142,7 +144,7 @@ def checked_passage(passage: tuple[int, int], last: int) -> tuple[int, int]:
 
 
 def _needed(run: Run, passages: list[tuple[int, int]], relative_error: float, most: int) -> int:
-    """Return how many realisations to have next: no more, if the error is already met."""
+    """Return how many realisations seem to be needed: no more, if the error is already met."""
     count = len(run.times)
     means = [run.passage_time(k, l) for k, l in passages]
     excess = max(mean.error / (mean.value or 1) for mean in means) / relative_error
@@ -154,7 +156,4 @@ def _needed(run: Run, passages: list[tuple[int, int]], relative_error: float, mo
             f"relative_error={relative_error:g} needs about {count * excess**2:.2g} realisations, "
             f"and at most {most} fit in 4 GiB: ask for a larger one"
         )
-    # The spread of a small sample is itself rough, so approach the target in stages.
-    needed = count * excess**2
-    stage = np.clip(0.7 * needed, 8 * count, 32 * count)
-    return math.ceil(min(1.02 * needed + 16, stage, most))
+    return min(math.ceil(1.02 * count * excess**2) + 16, most)

@@ -1,7 +1,7 @@
 """The limits on the step of a user's model. ``benchmarks/bias.py`` checks their constants."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -29,12 +29,20 @@ def _spread(values: Floats) -> Floats:
     return np.sqrt(np.mean(np.nan_to_num(values, nan=0, posinf=0, neginf=0) ** 2, axis=0))
 
 
+def _shortened(step: float, is_too_long: Callable[[float], bool]) -> float:
+    for _ in range(40):
+        if not is_too_long(step):
+            break
+        step *= 0.8
+    return step
+
+
 class Limits:
     """What the states of a trial ask of the step."""
 
     def __init__(self, field: Field, survey: Survey, threshold: Floats) -> None:
         self._field, self._threshold = field, threshold
-        self._visited, self._climbed = survey
+        self._visited, self._climbed, self._scanned = survey
         states, times, waiting = self._visited
         self._gap = _usual(threshold - field.observable(states, times), waiting)
         self._rates, carried = local_rates(field, self._visited)
@@ -45,17 +53,14 @@ class Limits:
             demands = list(self._demands())
             #: The least of the limits that the wait itself sets, and of all.
             self.waiting_step = self._meeting(demands)
-            self.longest_step = self._meeting([*demands, *self._demands_of_climb()])
+            step = self._meeting([*demands, *self._demands_of_climb()])
+            self.longest_step = _shortened(step, self._skips)
 
     def _meeting(self, demands: list[Floats]) -> float:
         rates = [np.max(rate, where=np.isfinite(rate), initial=0) for rate in demands]
         step = 1 / (max(rates) or 100)
-        if any(part.has(Where) for part in self._field.model.dynamic):
-            for _ in range(30):
-                if not self._jumps(step):
-                    break
-                step *= 0.8
-        return step
+        may_jump = any(part.has(Where) for part in self._field.model.dynamic)
+        return _shortened(step, self._jumps) if may_jump else step
 
     def _demands(self) -> Iterator[Floats]:
         """Yield the reciprocals of the limits."""
@@ -143,6 +148,18 @@ class Limits:
         share = np.where(waiting[..., None] & (kick != 0), step * change / (2 * kick), 0)
         smooth = step * _spread(abs(self._rates).max(axis=2) * waiting)
         return bool(np.any(_spread(share).max(axis=-1) > 0.02 + 2 * smooth))
+
+    def _skips(self, step: float) -> bool:
+        """Return whether a kick can pass over a jump or a bump of the drift, on the way up.
+
+        The drift's second difference over a kick, acting for a step, must be small beside that kick.
+        """
+        field, (states, times, waiting) = self._field, self._scanned
+        signs = np.random.default_rng(0).choice([-1, 1], states.shape)
+        kick = signs * field.noise(times) * math.sqrt(step)
+        before, at, after = (field.drift(states + side * kick, times) for side in (-1, 0, 1))
+        share = step * abs((before - 2 * at + after) / kick)
+        return bool(np.any((share > 0.3) & np.isfinite(share) & waiting[..., None]))
 
     def single_suffices(self, step: float) -> bool:
         """Return whether single precision loses nothing beside what the noise does in a step."""

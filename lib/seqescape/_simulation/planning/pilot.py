@@ -141,6 +141,7 @@ class Survey(NamedTuple):
 
     visited: Samples  # the start, and the states that paths reached by themselves
     climbed: Samples  # those on the straight way up to the threshold
+    scanned: Samples  # and many more along that way, to show a narrow feature of the drift
 
 
 def survey(
@@ -164,4 +165,11 @@ def survey(
         chosen = rng.random(shape) <= np.linspace(1, 0.2, shape[0])[:, None]
         beyond = trial.pushed(quiet, chosen * rng.uniform(1.05, 1.6, shape))
         visited += list(trial.run(beyond, min(steps, 2000)))[4:]
-    return Survey(Samples.joined(visited), Samples.joined(climbed))
+    lanes = np.arange(int(np.clip(steps, 32, 4000))) % shape[0]
+    low, high = quiet.only(lanes), climbed[-1].only(lanes)
+    way = (high.states - low.states) * rng.uniform(0.05, 1.03, low.waiting.shape)[..., None]
+    # Only what lies above the usual level: below it there may be a wall, such as 1 / r, to cross.
+    usual = np.median(trial.field.observable(quiet.states, quiet.times), axis=0)
+    above = trial.field.observable(low.states + way, low.times) > usual
+    scanned = Samples(low.states + way, low.times, low.waiting & way.any(axis=-1) & above)
+    return Survey(Samples.joined(visited), Samples.joined(climbed), scanned)

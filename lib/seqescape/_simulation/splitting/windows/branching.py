@@ -32,7 +32,7 @@ class Store(NamedTuple):
     ended: NDArray
     moves: NDArray  # from a cell, to a cell, with a weight. With no rows, none are noted
     used: NDArray
-    idle: NDArray  # by tag, the weighted time of the paths that returned with no crossing
+    idle: NDArray  # by tag, the weighted time, and its square, of paths that returned uncrossed
     fates: NDArray  # of the lanes that are being looked at
     places: NDArray  # their cells
     wanted: NDArray  # and the weights that those ask for

@@ -51,6 +51,13 @@ class Chain:
     def _settled(self, walkers: Walkers) -> Sliced[Walkers]:
         return self._ledger.moved(walkers, (yield from self._explorer.settled(walkers.paths)))
 
+    def _leaving(self, ends: Floats, active: NDArray, crossed: NDArray) -> tuple[NDArray, Floats]:
+        """Return which paths made a new escape or changed their state, and when that or they ended."""
+        crossing = np.where(crossed, np.inf, self._explorer.times(ends)).min(axis=1)
+        changed = ends[:, r.ACTIVE] != active
+        until = np.minimum(crossing, np.where(changed, ends[:, r.CHANGED], ends[:, r.CLOCK]))
+        return changed | (crossing < np.inf), until
+
     def _dwell(self, walkers: Walkers, memory: float) -> Sliced[tuple[Walkers, list[Walkers]]]:
         """Return the walkers that stay in their state until it has settled, and the others."""
         explorer, unit, gone = self._explorer, self._explorer.relaxation_time, []
@@ -65,11 +72,9 @@ class Chain:
         while len(walkers.paths):
             weights, before = walkers.weights, explorer.observed(walkers.paths)
             ends = yield from explorer.drift(walkers.paths, Stops(longest=length))
-            crossing = np.where(walkers.crossed, np.inf, explorer.times(ends)).min(axis=1)
-            changed = ends[:, r.ACTIVE] != walkers.active
-            until = np.minimum(crossing, np.where(changed, ends[:, r.CHANGED], ends[:, r.CLOCK]))
+            left, until = self._leaving(ends, walkers.active, walkers.crossed)
             self._ledger.rested(walkers, until)
-            walkers, left = self._ledger.moved(walkers, ends), changed | (crossing < np.inf)
+            walkers = self._ledger.moved(walkers, ends)
             if left.any():
                 gone.append((yield from self._settled(walkers.picked(left))))
             walkers, after, spent = walkers.picked(~left), explorer.observed(ends), spent + length
@@ -104,16 +109,19 @@ class Chain:
         """Return where `walkers` go, who are in one state and have made the same escapes."""
         active, crossed, paths = int(walkers.active[0]), walkers.crossed[0], exits.paths
         after = np.isfinite(self._explorer.times(paths)) | crossed
-        live = np.any(after != crossed, axis=1) | (paths[:, r.ACTIVE] != active)
+        live, until = self._leaving(paths, walkers.active[:1], crossed)
         groups, flux = paths[:, r.TAG].astype(np.intp), paths[:, r.WEIGHT] * live
         if not flux.any():
             raise self._explorer.no_exit(active)
         # A ratio of noisy sums is biased. Tin's correction, from the groups, leaves the next order.
         excess = np.bincount(groups, flux, GROUPS) / flux.sum() * GROUPS - 1
         factors = np.maximum(1 + (excess - np.mean(excess**2)) / (GROUPS - 1), 1e-3)
-        loops = np.bincount(groups, paths[:, r.WEIGHT] * paths[:, r.CLOCK] * ~live, GROUPS)
-        flux = flux * factors[groups]
-        wait, mass = np.sum((exits.idle + loops) * factors) / flux.sum(), walkers.weights.sum()
+        loops = [np.bincount(groups, paths[:, r.WEIGHT] * until**n * ~live, GROUPS) for n in (1, 2)]
+        (time, square), flux = (exits.idle + loops) @ factors, flux * factors[groups]
+        # Settled walkers are in mid-cycle, and some are already on their way out. By renewal theory
+        # their whole stay is this long, the climb with which an exit begins included.
+        stay = time / flux.sum() + square / max(2 * time, 1e-100)
+        wait, mass = max(stay - flux @ until / flux.sum(), 0), walkers.weights.sum()
         self._stall = max(self._stall, wait / self._explorer.relaxation_time)
         self._ledger.spans[crossed.sum(), ~crossed] += mass * wait
         self._ledger.rested(walkers, wait)

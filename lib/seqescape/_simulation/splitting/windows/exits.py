@@ -45,7 +45,7 @@ class Guidance(NamedTuple):
 
 
 class Exits(NamedTuple):
-    """The cycles in which a node crossed or the state changed, and each group's time in the rest."""
+    """The cycles in which a node crossed or the state changed, and `Store.idle` of the rest."""
 
     paths: Floats
     idle: Floats
@@ -100,7 +100,7 @@ def _least_chance(explorer: Explorer, exits: Exits, flux: float) -> float:
     state's own. The exit matters if its chance times that wait is not lost beside a relaxation time.
     A pilot may underrate a chance, and the more so the smaller it is.
     """
-    share = min(flux * explorer.relaxation_time / max(exits.idle.sum(), 1e-100), 1)
+    share = min(flux * explorer.relaxation_time / max(exits.idle[0].sum(), 1e-100), 1)
     return max(share**1.15 / 100, 1e-300)
 
 
@@ -144,7 +144,7 @@ def pilot(
     abreast = 8 + explorer.size + 20 * min(unit * abs(explorer.terrain.pull).sum(axis=1).mean(), 1)
     windows = open_windows(crowd * max(climb / abreast, 1))
     waiting = _founders(explorer, chart, sample, 20 * crowd)
-    exits, traffic = Exits(waiting[:0], np.zeros(GROUPS)), Traffic()
+    exits, traffic = Exits(waiting[:0], np.zeros((2, GROUPS))), Traffic()
     lightest, negligible = waiting[0, r.WEIGHT], _LIGHTEST
     while (
         len(waiting) and (lightest := min(lightest, waiting[:, r.WEIGHT].max()) / 20) > negligible

@@ -97,7 +97,8 @@ def judge(
         if sums[_LEAD] < chart.core and fresh:
             return r.RETURNED
         if sums[_LEAD] < chart.core:
-            idle[int(held[lane, r.TAG])] += held[lane, r.WEIGHT] * now
+            idle[0, int(held[lane, r.TAG])] += held[lane, r.WEIGHT] * now
+            idle[1, int(held[lane, r.TAG])] += held[lane, r.WEIGHT] * now * now
             return FORGOTTEN
     elif now - held[lane, r.CHANGED] >= stops.rest:
         return r.RESTED

@@ -93,7 +93,8 @@ class Runner:
         store = Store(
             np.vstack([paths, np.empty((8 * WIDTH, width))]), np.empty((WIDTH, width)),
             self._ended, traffic.moves if traffic else np.empty((0, 3)), np.zeros(6, np.int64),
-            np.zeros(GROUPS), np.zeros(WIDTH, np.int64), np.zeros(WIDTH, np.int64), np.zeros(WIDTH),
+            np.zeros((2, GROUPS)), np.zeros(WIDTH, np.int64),
+            np.zeros(WIDTH, np.int64), np.zeros(WIDTH),
         )  # fmt: skip
         store.used[PENDING], ends = len(paths), [store.ended[:0]]
         while store.used[PENDING] or lanes.tally[BUSY]:
