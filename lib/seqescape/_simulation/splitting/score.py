@@ -5,6 +5,7 @@ a gate. Any score gives an unbiased rate, but a poor one may never find the like
 are two, which can check each other: one of the likely routes, and one of each node by itself.
 """
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy import sparse
 from ..._model.checks import Floats
 from ..._model.network import Network, field_of
 from ..._model.node import cycle_radii
-from ..._model.routes import RoughRoutes, find_routes, least_decay
+from ..._model.routes import NoQuietStateError, RoughRoutes, find_routes, least_decay
 
 
 class Score(NamedTuple):
@@ -87,8 +88,13 @@ def _model_guide(network: Network, threshold: Floats, start: Floats) -> Guide:
     from ..._model.quiet import model_routes, quiet_state  # which import SymPy
 
     quiet, scores, barriers = quiet_state(field_of(network), start), [], []
-    for delays in (0.3, 1.5), (0.0,):
-        routes = model_routes(quiet, threshold, delays)
+    present = ahead = model_routes(quiet, threshold, (0.0,))
+    # A slow variable that pulls the observable back makes the far future point the wrong way.
+    for delays in (0.3, 1.5), (0.03, 0.15):
+        with suppress(NoQuietStateError):
+            ahead = model_routes(quiet, threshold, delays)
+            break
+    for routes in ahead, present:
         likely = [route.blends for route in routes if route.barrier < 3 * routes[0].barrier + 5]
         rows = _thinned(np.vstack(likely), quiet.covariance, len(likely[0]))
         scores.append(Score(sparse.csr_array(rows), -rows @ quiet.state.ravel(), len(likely[0])))

@@ -11,6 +11,7 @@ from ...._model.checks import Floats
 from ...._model.names import listed
 from ...._model.network import field_of, input_weights
 from ...._model.node import cycle_radii
+from ...._model.routes import least_decay
 from ...ensembles.patience import NeverEndsError
 from ...kernel.streams import seed_key
 from ...planning.plan import Plan, observables
@@ -38,6 +39,7 @@ class Terrain(NamedTuple):
     lower: Floats  # a node that has crossed is active until it falls below this
     upper: Floats  # and past this, splitting need not look for its way back
     pull: Floats  # [i, j] is the rate at which node j draws node i along
+    sloth: Floats  # each node's own relaxation time, as a share of the longest
 
 
 def _no_return(plan: Plan, quiet: Floats) -> Floats:
@@ -65,13 +67,17 @@ def survey(plan: Plan, relaxation_time: float, barrier: float) -> Terrain:
     """Return the terrain of a network whose quiet state has this relaxation time and rough ln T."""
     network, quiet = plan.network, np.zeros_like(plan.start)
     pull = input_weights(network).toarray()
-    if network.model is not None:
+    if network.model is None:
+        decay = least_decay(network)
+    else:
         from ...._model.quiet import quiet_state  # which imports SymPy
 
         rest = quiet_state(field_of(network), plan.start)
         quiet, blocks = rest.state, rest.jacobian.reshape(*rest.state.shape * 2)
         pull = np.sign(blocks.sum(axis=(1, 3))) * abs(blocks).max(axis=(1, 3))
         np.fill_diagonal(pull, 0)
+        own = np.linalg.eigvals(np.einsum("iaib->iab", blocks)).real.max(axis=1)
+        decay = np.maximum(-own, 1 / relaxation_time)
     lower = (observables(network, quiet) + 2 * plan.rules.threshold) / 3
     upper = _no_return(plan, quiet)
     # No path can be split up a slope on which one step's drift is far more than its noise.
@@ -81,9 +87,8 @@ def survey(plan: Plan, relaxation_time: float, barrier: float) -> Terrain:
         step=min(step, round_down(gentle / 2)),
         fine_step=min(rare.stepping.fine_step, round_down(gentle / 10)),
     )
-    return Terrain(
-        plan, replace(rare, stepping=stepping), relaxation_time, barrier, lower, upper, pull
-    )
+    rare, sloth = replace(rare, stepping=stepping), decay.min() / decay
+    return Terrain(plan, rare, relaxation_time, barrier, lower, upper, pull, sloth)
 
 
 def phase_memory(terrain: Terrain, active: NDArray[np.bool_], states: Floats) -> float:
