@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,11 +12,13 @@ from other_models import EPILEPTOR
 from scipy import sparse
 
 import seqescape as se
+from seqescape._simulation.ensembles.ensemble import escape_times
 from seqescape._simulation.generator.layout import ALL, FRESH, GIVEN, TABULATED, WIDTH
 from seqescape._simulation.kernel.lanes import Workspace, drift_on
 from seqescape._simulation.kernel.streams import seed_key, start_streams
 from seqescape._simulation.kernel.system import Stepping, make_system
-from support import TWO_WAY
+from seqescape._simulation.planning.plan import make_plan
+from support import TWO_WAY, agrees
 
 FUNCTIONS = {
     "exp(p)": np.exp,
@@ -148,7 +151,8 @@ def test_a_coupling_is_not_computed_where_there_is_no_edge():
     np.testing.assert_allclose(path[-1].ravel(), [np.exp(-1), -2 * np.exp(-1)], atol=1e-6)
 
 
-def test_a_lagged_coupling_keeps_the_order_of_the_method():
+@pytest.mark.parametrize("lag", [1, 2])
+def test_a_lagged_coupling_keeps_the_order_of_the_method(lag):
     rng = np.random.default_rng(1)
     network = se.Network(
         rng.random((6, 6)) * (1 - np.eye(6)), beta=0.3, model=se.models.cubic, alpha=0
@@ -156,7 +160,7 @@ def test_a_lagged_coupling_keeps_the_order_of_the_method():
     start, gaps = rng.uniform(-0.2, 0.8, (6, WIDTH)), []
     for count in 20, 40, 80:
         ends = []
-        for lagged in False, True:
+        for lagged in 0, lag:
             workspace = Workspace(
                 make_system(network, Stepping(1 / count, 1 / count, lagged=lagged))
             )
@@ -165,6 +169,18 @@ def test_a_lagged_coupling_keeps_the_order_of_the_method():
             ends.append(workspace.state)
         gaps.append(abs(ends[0] - ends[1]).max())
     np.testing.assert_allclose(np.log2(gaps[:-1]) - np.log2(gaps[1:]), 2, atol=0.15)
+
+
+def test_a_coupling_summed_every_second_step_leaves_the_times_and_the_bits():
+    network = se.Network(1 - np.eye(6), alpha=0.06, beta=0.015)
+    plan = make_plan(network, 0.5, 1, max_time=400, stop_after=4)
+    assert plan.stepping.lagged == 2
+    times = escape_times(plan, range(4000), 2)
+    assert np.array_equal(times[3001:3100], escape_times(plan, range(3001, 3100), 1))
+    careful = escape_times(replace(plan, stepping=plan.stepping._replace(lagged=0)), range(4000), 2)
+    # With the same noise, the difference has far less error than either mean.
+    differences = np.minimum(times, 400) - np.minimum(careful, 400)
+    agrees(se.Estimate(differences.mean(axis=0), differences.std(axis=0) / 4000**0.5), 0)
 
 
 def test_a_model_compiles_once_and_a_damaged_cache_costs_only_that(tmp_path):

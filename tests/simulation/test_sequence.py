@@ -54,6 +54,21 @@ def test_the_climb_out_of_a_state_is_counted_once():
     agrees(found.passage_time(1), se.mean_escape_time(0.2, 0.045, 0.5))
 
 
+def test_a_later_node_that_relaxes_far_faster_than_the_first():
+    network = se.Network(ONE_WAY, nu=[0.2, 0.7], alpha=[0.03, 0.08], beta=0)
+    agrees(rough(network).passage_time(2, 1), se.exact_passage_time(network, 2, 1).value)
+
+
+def test_a_model_whose_slow_variable_pulls_it_back():
+    drift, start = {"x": "x - x**3 - 0.3 * w", "w": "0.02 * (x - w)"}, dict.fromkeys("xw", -0.8367)
+    network = se.Network(
+        ALONE, model=se.Model(drift, noise={"x": 0.12}, start=start, observable="x")
+    )
+    direct = se.simulate(network, 1000).passage_time(1)
+    agrees(se.rare_escape_time(network), direct.value, direct.error)
+    agrees(rough(network).passage_time(1), direct.value, direct.error)
+
+
 def test_a_mean_gap_that_is_nearly_all_fall_backs():
     found = rough(WEAK.replace(beta=0.3))
     gap = found.passage_time(2, 1)

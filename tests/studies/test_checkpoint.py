@@ -99,8 +99,8 @@ def resect_wells(path, model=(), values=None, **changes):
 def test_every_part_of_a_model_a_start_and_a_set_is_part_of_the_study(tmp_path):
     shares = resect_wells(path := tmp_path / "kept")
     models = {
-        "drift": {"x": "x - x**3 - c"}, "coupling": {"x": "1"}, "noise": {"x": "0.41"}, "start": {"x": "-2"},
-        "observable": "2 * x", "parameters": {"c": 0.2},
+        "drift": {"x": "x - x**3 - c"}, "coupling": {"x": "1"}, "noise": {"x": "0.41"},
+        "start": {"x": "-2"}, "observable": "2 * x", "parameters": {"c": 0.2},
     }  # fmt: skip
     others = [{"model": [part]} for part in models.items()] + [{"values": {"c": [0.1, 0.1, 0]}}]
     others += [{"nodes": nodes} for nodes in ([0, 1, 2], [0, [1, 2]], [[0, 1]])]

@@ -100,7 +100,7 @@ class Frame:
             bits = Memory(weights.address, ir.IntType(bit_count(self.real)), fixed=True)
             for source in (other for other in range(few) if other != node):
                 edge = node * few + source
-                with nullcontext() if self.variant.finite else when(bits[edge], True):
+                with nullcontext() if self.variant.every_edge else when(bits[edge], True):
                     yield shown + source * size * WIDTH, weights[edge]
             return
         assert isinstance(shown, Memory)

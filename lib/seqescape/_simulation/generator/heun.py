@@ -8,8 +8,7 @@ With F the drift, and :math:`\Delta W` the noise over a step h,
     z' = z + \tfrac h2 \big(F(z) + F(\tilde z)\big) + \Delta W.
 
 Heun's method would turn rotation into false growth, so a node with a `turning` is instead turned
-exactly, by half a step before and after. A weak coupling may be lagged: its sum at z is then the one
-that was found for the last step's guess. With either, the whole still has weak order 2.
+exactly, by half a step before and after. That keeps the weak order of 2.
 """
 
 from collections.abc import Iterator
@@ -17,9 +16,9 @@ from collections.abc import Iterator
 import sympy
 from llvmlite import ir
 
-from . import layout, noise, watch
+from . import coupling, layout, noise, watch
 from .frame import Frame, Node, Processor, begin
-from .layout import ALL, WIDTH, Variant
+from .layout import WIDTH, Variant
 from .terms import Terms
 from .vectors import Held, Memory, Rows, Value, Variable, loop, when
 
@@ -59,38 +58,6 @@ def _turned(frame: Frame, node: Node, lane: Value, state: list[Value]) -> list[V
     return [cos * x - sin * y, sin * x + cos * y, *rest]
 
 
-def _shown(frame: Frame, states: Rows, part: float) -> Rows:
-    """Return the array from which the edges read, after filling it if it is not `states`."""
-    if frame.terms.direct:
-        return states
-    expressions, shown = list(frame.terms.signals.values()), frame.scratch(frame.array("signals"))
-    for node in frame.each_node():
-        with frame.each_register() as (lane,):
-            signals = frame.compute(expressions, node, lane, frame.state(states, node, lane), part)
-            frame.put(shown, node, lane, signals)
-    return shown
-
-
-def _gather(
-    frame: Frame, states: Rows, shown: Rows, node: Node, lanes: list[Value], part: float
-) -> list[list[Value]]:
-    """Return, for each register, the sums over the node's edges."""
-    terms = frame.terms
-    everything = terms.variables if terms.direct else tuple(terms.signals.values())
-    sums = [[Variable(frame.zero) for _ in terms.sums] for _ in lanes]
-    for source, weight in frame.each_edge(node, shown, len(everything)):
-        for lane, totals in zip(lanes, sums, strict=True):
-            far = {
-                name: frame.row(source, everything.index(signal), lane)
-                for name, signal in terms.signals.items()
-            }
-            own = frame.state(states, node, lane)
-            values = frame.compute(list(terms.sums.values()), node, lane, own, part, far)
-            for total, value in zip(totals, values, strict=True):
-                total.set(total.get() + weight.spread(frame.count) * value)
-    return [[total.get() for total in totals] for totals in sums]
-
-
 def _drift(
     frame: Frame, node: Node, lane: Value, state: list[Value], part: float, sums: list[Value]
 ) -> list[Value]:
@@ -98,37 +65,17 @@ def _drift(
     return frame.compute(frame.terms.drift, node, lane, state, part, known)
 
 
-def _first_sums(
-    frame: Frame, old: Memory, shown: Rows, node: Node, lanes: list[Value]
-) -> list[list[Value]]:
-    """Return the sums at the start of the step: new ones, or if they lag, new in fresh lanes only."""
-    if frame.variant.few:
-        return _gather(frame, old, shown, node, lanes, 0)
-    lagged, count = frame.tally[layout.LAGGED], len(frame.terms.sums)
-    fresh = lagged.equals(0).choose(ALL, frame.tally[layout.FRESH])
-    sums = [[Variable(frame.zero) for _ in range(count)] for _ in lanes]
-    with when(fresh):
-        for totals, found in zip(sums, _gather(frame, old, shown, node, lanes, 0), strict=True):
-            for total, value in zip(totals, found, strict=True):
-                total.set(value)
-    with when(lagged):
-        for lane, totals in zip(lanes, sums, strict=True):
-            is_fresh = (fresh >> lane).lanes(frame.count)
-            for k, total in enumerate(totals):
-                kept = frame.row(frame.array("sums"), node * count + k, lane)
-                total.set(is_fresh.choose(total.get(), kept))
-    return [[total.get() for total in totals] for totals in sums]
-
-
 def _predict(frame: Frame, old: Memory, increments: Rows, shared: Rows, guess: Rows) -> None:
     """Write the guess, and what it has in common with the result: z + dW + (h/2) F(z)."""
     for node in frame.each_node() if frame.terms.turning != 0 else ():
         with frame.each_register() as (lane,):
             frame.put(old, node, lane, _turned(frame, node, lane, frame.state(old, node, lane)))
-    shown, size = _shown(frame, old, 0), len(frame.terms.variables)
+    shown, size = coupling.signals(frame, old, 0), len(frame.terms.variables)
     for node in frame.each_node():
         with frame.each_register(_registers_together(frame)) as lanes:
-            for lane, sums in zip(lanes, _first_sums(frame, old, shown, node, lanes), strict=True):
+            for lane, sums in zip(
+                lanes, coupling.first_sums(frame, old, shown, node, lanes), strict=True
+            ):
                 state = frame.state(old, node, lane)
                 half, root = frame.half_step(lane), frame.row(frame.array("steps"), 1, lane)
                 drift = _drift(frame, node, lane, state, 0, sums)
@@ -143,15 +90,11 @@ def _predict(frame: Frame, old: Memory, increments: Rows, shared: Rows, guess: R
 
 def _correct(frame: Frame, shared: Rows, guess: Rows, new: Memory) -> Iterator[tuple[Node, Value]]:
     """Finish the step. Yield each node with the lanes in which it ends near its threshold."""
-    shown = _shown(frame, guess, 1)
+    shown = coupling.signals(frame, guess, 1)
     for node in frame.each_node():
         near = Variable(frame.whole(0))
         with frame.each_register(_registers_together(frame)) as lanes:
-            found = _gather(frame, guess, shown, node, lanes, 1)
-            if not frame.variant.few:
-                with when(frame.tally[layout.LAGGED]):
-                    for lane, sums in zip(lanes, found, strict=True):
-                        frame.put(frame.array("sums"), node, lane, sums)
+            found = coupling.last_sums(frame, guess, shown, node, lanes)
             for lane, sums in zip(lanes, found, strict=True):
                 drift = _drift(frame, node, lane, frame.state(guess, node, lane), 1, sums)
                 half, state = frame.half_step(lane), frame.state(shared, node, lane)

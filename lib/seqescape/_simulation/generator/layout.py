@@ -53,4 +53,5 @@ class Variant(NamedTuple):
     #: The number of nodes, or 0 for any. With few, a step is unrolled and stays in registers, and
     #: `weight` is the whole matrix.
     few: int
-    finite: bool  # whether no coupling can be NaN, so that a weight of 0 is as good as no edge
+    #: Whether to compute every edge of few nodes. A weight of 0 would not do away with a NaN.
+    every_edge: bool

@@ -17,6 +17,7 @@ from ..generator.layout import (
     FINE_STEP,
     FREE,
     FRESH,
+    LAGGED,
     NOW,
     STEP,
     WAS_FINE,
@@ -131,7 +132,9 @@ def run_until(rules: Rules, queue: Queue, lanes: Lanes, end: int) -> int:
 def advance(rules: Rules, queue: Queue, lanes: Lanes, steps: int) -> None:
     """Take `steps` steps, or fewer if every lane falls idle."""
     tally = lanes.tally
-    done, end = 0 if tally[BUSY] else ALL, tally[NOW] + steps
+    # With a lag of 2 every realisation begins at an even time, so that its lane makes no difference.
+    paired = tally[LAGGED] >> 1
+    done, end = 0 if tally[BUSY] else ALL, tally[NOW] + steps + (steps & paired)
     while True:
         while done:
             restart(rules, queue, lanes, lowest_lane(done))
@@ -139,3 +142,5 @@ def advance(rules: Rules, queue: Queue, lanes: Lanes, steps: int) -> None:
         if tally[NOW] >= end or not tally[BUSY] or tally[DIVERGED]:
             return
         done = run_until(rules, queue, lanes, end)
+        if done and tally[NOW] & paired:
+            done |= run_until(rules, queue, lanes, tally[NOW] + 1)

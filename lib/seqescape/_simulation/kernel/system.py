@@ -21,7 +21,7 @@ class Stepping(NamedTuple):
     fine_step: float  # taken while a node is past its guard
     noise: int = GAUSSIAN
     dtype: type = np.float64
-    lagged: bool = False  # whether the coupling is summed only once a step
+    lagged: int = 0  # the coupling is summed once in so many steps, 1 or 2, or else twice in each
     turning: bool = False  # whether the paper's node turns
 
 
@@ -54,14 +54,15 @@ def make_system(
     """
     equations, size = node_equations(network, stepping.turning), network.size
     few = size <= min(FEW_NODES, FEW_ROWS / len(equations.variables)) and not stepping.lagged
-    single, finite = stepping.dtype == np.float32, network.model is None
-    program = program_for(equations, Variant(single, stepping.noise, size * few, finite))
     inputs, totals = input_weights(network), input_totals(network)
     if len(removed):
         present = ~np.isin(np.arange(size), removed)
         inputs, totals = inputs.copy(), present * (present @ network.sparse_adjacency)
         inputs.data *= present[inputs.indices] & np.repeat(present, np.diff(inputs.indptr))
         inputs.eliminate_zeros()
+    every = network.model is None or (few and inputs.nnz == size * (size - 1))
+    variant = Variant(stepping.dtype == np.float32, stepping.noise, size * few, every)
+    program = program_for(equations, variant)
     parameters = list(network.parameters.values())
     if network.model is None:
         damping = network.nu + network.beta * totals

@@ -81,6 +81,6 @@ def _judged(network: Network, levels: bytes, state: bytes, duration: float) -> _
     limits = Limits(field, survey(network, threshold, start, duration), threshold)
     step = round_down(limits.longest_step)
     dtype = np.float32 if limits.single_suffices(step) else np.float64
-    lagged = may_lag(network, 2 * limits.coupling_rate, step)
+    lagged = int(may_lag(network, 2 * limits.coupling_rate, step))  # 2 needs a smooth coupling
     automatic = Stepping(step, step, TABULATED, dtype, lagged)
     return _Verdict(automatic, limits.stiffness, limits.waiting_step, limits.is_flat)

@@ -114,7 +114,7 @@ def choose(network: Network, threshold: Floats, start: Floats, step: float | Non
     # Single precision misstates a rate of growth by its rounding of each term, and of each turn.
     rounding = np.finfo(np.float32).eps / 2 * (1 + coupling + 2 * turning / coarse)
     single = rounding * np.max(threshold / (network.alpha + 1e-100)) ** 2 < 3e-4 and fine >= 5e-4
-    lagged = not turning and may_lag(network, coupling, coarse)
+    lagged = 2 * int(not turning and may_lag(network, coupling, coarse))
     return Stepping(coarse, fine, TABULATED, np.float32 if single else np.float64, lagged, turning)
 
 

@@ -69,7 +69,7 @@ class Plan:
         """Roughly the work in one step of one realisation, in units of 2 ns."""
         stepping, edges = self.stepping, self.network.sparse_adjacency.nnz
         own = (0.25 if stepping.noise == TABULATED else 0.8) * (1 + stepping.turning)
-        shared = edges / self.network.size / (60 if stepping.lagged else 30)
+        shared = edges / self.network.size / (30 * 2**stepping.lagged)
         return len(self.rules.start) * (own + shared) * np.dtype(stepping.dtype).itemsize ** 0.5 / 2
 
     @property

@@ -21,7 +21,7 @@ def unstable_message(step: float, stiffness: float) -> str:
 
 
 def may_lag(network: Network, coupling_rate: float, step: float) -> bool:
-    """Return whether to sum the coupling only once a step: if it is weak, and most of the work.
+    """Return whether to sum the coupling less often: if it is weak, and most of the work.
 
     That shifts the variance of a mode by mu lambda h^2 / 2, where lambda is its rate of decay and mu
     the part of it that the edges carry.

@@ -12,7 +12,7 @@ from ..planning.plan import Plan
 
 def for_splitting(plan: Plan) -> Plan:
     """Return `plan` with Gaussian increments, since a rare path is made of their tails."""
-    return replace(plan, stepping=plan.stepping._replace(noise=GAUSSIAN, lagged=False))
+    return replace(plan, stepping=plan.stepping._replace(noise=GAUSSIAN, lagged=0))
 
 
 def systematic(wanted: Floats, rng: np.random.Generator) -> NDArray[np.intp]:

@@ -16,7 +16,9 @@ from .weighted import mean_chance, mean_time, quantiles, tail_shares
 if TYPE_CHECKING:
     import pandas
 
-_NO_FALL_BACK = "no fall-back was found, but a rough guess is that they could lengthen this mean"
+_NO_FALL_BACK = (
+    "few or no fall-backs were found, but by a rough guess they could lengthen this mean"
+)
 
 
 class State(NamedTuple):
@@ -82,7 +84,7 @@ class RareEscapes:
             cause = f"fall-backs carry {share:.0%} of" if share > 0.2 else "long waits carry"
             usual = f"{cause} this mean, and the median is {median:.3g}"
         unseen = ""
-        if l <= 1 < k and not self.fallen[:, 1].any():
+        if l <= 1 < k and np.mean(self.fallen[:, 1] > 0) < 0.9:
             stall = fall_back_chance(self.network, self.threshold) * gaps[:, 0].mean()
             unseen = _NO_FALL_BACK * bool(stall > max(mean.error, 0.05 * mean.value))
         return self._noted(mean, usual, unseen, self.shortfall)

@@ -66,7 +66,8 @@ def draw_chart(explorer: Explorer, active: int, sample: Floats) -> Sliced[Chart]
     share = np.clip(
         share if active else min(share, 1 / max(explorer.terrain.barrier, 1)), 0.005, 0.2
     )
-    steps = explorer.rare.steps_in(share * explorer.relaxation_time * explorer.terrain.sloth[~up].max())
+    glance = min(share * explorer.relaxation_time, explorer.terrain.glance[~up].max())
+    steps = explorer.rare.steps_in(glance)
     chart = blank_chart(plan.start.shape, steps)._replace(active=active)
     if plan.network.model is not None and states.shape[2] > 1:
         units = states.std(axis=0) + 1e-100

@@ -97,12 +97,10 @@ def _least_chance(explorer: Explorer, exits: Exits, flux: float) -> float:
     """Return the chance below which a kind of exit cannot matter.
 
     After a rare exit the usual one is still open, so the wait that follows is at most about this
-    state's own. The exit matters if its chance times that wait is not lost beside the usual gap,
-    which is a relaxation time, or less if the coupling is faster. A pilot may underrate a chance, and
-    the more so the smaller it is.
+    state's own. The exit matters if its chance times that wait is not lost beside a relaxation time.
+    A pilot may underrate a chance, and the more so the smaller it is.
     """
-    usual = 1 / (1 / explorer.relaxation_time + 2 * abs(explorer.terrain.pull).sum(axis=1).max())
-    share = min(flux * usual / max(exits.idle[0].sum(), 1e-100), 1)
+    share = min(flux * explorer.relaxation_time / max(exits.idle[0].sum(), 1e-100), 1)
     return max(share**1.15 / 100, 1e-300)
 
 

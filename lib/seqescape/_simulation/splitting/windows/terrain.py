@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...._model.checks import Floats
 from ...._model.names import listed
-from ...._model.network import field_of, input_weights
+from ...._model.network import Network, field_of, input_weights
 from ...._model.node import cycle_radii
 from ...._model.routes import least_decay
 from ...ensembles.patience import NeverEndsError
@@ -39,7 +39,7 @@ class Terrain(NamedTuple):
     lower: Floats  # a node that has crossed is active until it falls below this
     upper: Floats  # and past this, splitting need not look for its way back
     pull: Floats  # [i, j] is the rate at which node j draws node i along
-    sloth: Floats  # each node's own relaxation time, as a share of the longest
+    glance: Floats  # the longest time for which a path that climbs at each node can go unseen
 
 
 def _no_return(plan: Plan, quiet: Floats) -> Floats:
@@ -63,12 +63,19 @@ def _no_return(plan: Plan, quiet: Floats) -> Floats:
     return levels
 
 
+def _glance(network: Network, threshold: Floats) -> Floats:
+    """Return a time in which the drift on each node's steepest slope does less than its noise."""
+    radii, decay = np.linspace(0, 1, 50)[:, None] * threshold, least_decay(network)
+    steepest = np.max(radii * (decay - 2 * radii**2 + radii**4), axis=0)
+    return np.maximum(0.4 * (network.alpha / np.maximum(steepest, 1e-100)) ** 2, 0.01 / decay)
+
+
 def survey(plan: Plan, relaxation_time: float, barrier: float) -> Terrain:
     """Return the terrain of a network whose quiet state has this relaxation time and rough ln T."""
     network, quiet = plan.network, np.zeros_like(plan.start)
     pull = input_weights(network).toarray()
     if network.model is None:
-        decay = least_decay(network)
+        glance = _glance(network, plan.rules.threshold)
     else:
         from ...._model.quiet import quiet_state  # which imports SymPy
 
@@ -77,7 +84,7 @@ def survey(plan: Plan, relaxation_time: float, barrier: float) -> Terrain:
         pull = np.sign(blocks.sum(axis=(1, 3))) * abs(blocks).max(axis=(1, 3))
         np.fill_diagonal(pull, 0)
         own = np.linalg.eigvals(np.einsum("iaib->iab", blocks)).real.max(axis=1)
-        decay = np.maximum(-own, 1 / relaxation_time)
+        glance = 0.2 / np.maximum(-own, 1 / relaxation_time)
     lower = (observables(network, quiet) + 2 * plan.rules.threshold) / 3
     upper = _no_return(plan, quiet)
     # No path can be split up a slope on which one step's drift is far more than its noise.
@@ -87,8 +94,8 @@ def survey(plan: Plan, relaxation_time: float, barrier: float) -> Terrain:
         step=min(step, round_down(gentle / 2)),
         fine_step=min(rare.stepping.fine_step, round_down(gentle / 10)),
     )
-    rare, sloth = replace(rare, stepping=stepping), decay.min() / decay
-    return Terrain(plan, rare, relaxation_time, barrier, lower, upper, pull, sloth)
+    rare = replace(rare, stepping=stepping)
+    return Terrain(plan, rare, relaxation_time, barrier, lower, upper, pull, glance)
 
 
 def phase_memory(terrain: Terrain, active: NDArray[np.bool_], states: Floats) -> float:
