@@ -69,6 +69,14 @@ def test_a_model_whose_slow_variable_pulls_it_back():
     agrees(rough(network).passage_time(1), direct.value, direct.error)
 
 
+@pytest.mark.parametrize(
+    ("alpha", "beta", "seed", "exact"), [(0.025, 0.05, 8, 10.283), (0.035, 1, 1, 0.24136)]
+)
+def test_a_fall_back_that_a_pilot_reaches_only_in_light_parts(alpha, beta, seed, exact):
+    # With these seeds, a pilot that stops at weights near the fall-back's own chance finds none.
+    agrees(rough(WEAK.replace(alpha=alpha, beta=beta), seed=seed).passage_time(2, 1), exact)
+
+
 def test_a_mean_gap_that_is_nearly_all_fall_backs():
     found = rough(WEAK.replace(beta=0.3))
     gap = found.passage_time(2, 1)

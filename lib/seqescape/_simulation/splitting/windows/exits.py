@@ -145,6 +145,8 @@ def pilot(
     windows = open_windows(crowd * max(climb / abreast, 1))
     waiting = _founders(explorer, chart, sample, 20 * crowd)
     exits, traffic = Exits(waiting[:0], np.zeros((2, GROUPS))), Traffic()
+    # A front splits again in each new cell, so one exit's chance arrives in a great many light parts.
+    parts = 1e4 if explorer.size <= SMALL else 10
     lightest, negligible = waiting[0, r.WEIGHT], _LIGHTEST
     while (
         len(waiting) and (lightest := min(lightest, waiting[:, r.WEIGHT].max()) / 20) > negligible
@@ -157,7 +159,7 @@ def pilot(
         waiting = np.vstack([waiting[~now], ends[later]])
         exits = Exits(np.vstack([exits.paths, ends[~later]]), exits.idle + idle)
         flux = _slowest_flux(explorer, chart, exits.paths)
-        negligible = max(flux * _least_chance(explorer, exits, flux) / (10 * crowd), _LIGHTEST)
+        negligible = max(flux * _least_chance(explorer, exits, flux) / (parts * crowd), _LIGHTEST)
     if not flux and not len(waiting) and crowd < _LARGEST_CROWD:  # the front died out
         return (yield from pilot(explorer, active, sample, memory, 4 * crowd))
     if not flux:
