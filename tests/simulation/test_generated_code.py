@@ -188,7 +188,7 @@ def test_a_model_compiles_once_and_a_damaged_cache_costs_only_that(tmp_path):
         "import sys, seqescape as se\n"
         "from seqescape._simulation.kernel.system import Stepping, make_system\n"
         "model = se.Model({'x': 'a - x'}, {'x': 'x_source'}, {'x': 1}, parameters={'a': 1})\n"
-        "for a, weights in (1, [[0, 0], [0, 0]]), (2, [[0, 1], [-1, 0]]):\n"
+        "for a, weights in (1, [[0, 2], [3, 0]]), (2, [[0, 1], [-1, 0]]):\n"
         "    network = se.Network(weights, model=model, parameters={'a': a})\n"
         "    print(a in make_system(network, Stepping(0.1, 0.1)).constants, end=' ')\n"
         "print('seqescape._simulation.generator.build' in sys.modules)"
