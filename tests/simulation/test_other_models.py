@@ -161,7 +161,7 @@ DENSE = np.random.default_rng(1).random((12, 12)) * (1 - np.eye(12))
     ids=["lagged", "lagged model", "timed"],
 )
 def test_workers_and_length_change_no_bit(network):
-    assert make_plan(network, 0.5, 1).stepping.lagged == (network.size > 2)
+    assert bool(make_plan(network, 0.5, 1).stepping.lagged) == (network.size > 2)
     longest = se.simulate(network, 150, max_time=300, workers=1).times
     for count, workers in (150, 3), (33, 2):
         np.testing.assert_array_equal(
